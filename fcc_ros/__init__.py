@@ -1,0 +1,36 @@
+"""Sound source localization for small microphone arrays, with Fast Cross-Correlation."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fcc_ros.config.mic_array import MicArray
+    from fcc_ros.dsp.localizer import Localizer, Report
+    from fcc_ros.dsp.tdoa import Pairs, TdoaEstimator
+    from fcc_ros.dsp.tracker import Source
+    from fcc_ros.errors import FccError
+
+__all__ = ["FccError", "Localizer", "MicArray", "Pairs", "Report", "Source", "TdoaEstimator"]
+
+_HOMES = {
+    "FccError": "errors",
+    "Localizer": "dsp.localizer",
+    "MicArray": "config.mic_array",
+    "Pairs": "dsp.tdoa",
+    "Report": "dsp.localizer",
+    "Source": "dsp.tracker",
+    "TdoaEstimator": "dsp.tdoa",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the executables can limit BLAS threads before NumPy starts them.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fcc_ros' has no attribute {name!r}")
+    return getattr(import_module(f"fcc_ros.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

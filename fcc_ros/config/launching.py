@@ -1,0 +1,60 @@
+"""What localize.launch.py starts for its arguments. It needs no `launch`, so CI can test it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fcc_ros.config import values
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, SourceSettings, StreamSettings
+
+_SETTINGS = ("array", "device", "file", "loop", "source", "frame_id")
+
+# Name: (default, description). An empty default leaves the value to params_file.
+ARGUMENTS = {
+    **{name: ("", ALL_SETTINGS[name].description) for name in _SETTINGS},
+    "params_file": ("", "A ROS parameter file, such as a copy of config/localize.yaml."),
+    "namespace": ("", "Moves the nodes and their topics."),
+    "use_composition": ("true", "Run the three nodes in one process, which costs far less CPU."),
+    "use_sim_time": ("", "Take the time from /clock."),
+    "rviz": ("false", "Show the sources in RViz."),
+}
+
+
+class Process(NamedTuple):
+    package: str
+    executable: str
+    arguments: list[str]
+    namespace: str | None
+
+
+def plan_launch(arguments: Mapping[str, str], rviz_config: str) -> list[Process]:
+    """Return the processes for launch `arguments`. Those that are missing take their defaults."""
+    given = {name: arguments.get(name) or default for name, (default, _) in ARGUMENTS.items()}
+    chosen = {name: given[name] for name in (*_SETTINGS, "use_sim_time") if given[name]}
+    parameters = Parameters()
+    if given["params_file"]:
+        parameters.add_file(given["params_file"])
+    parameters.add_values(chosen)
+    capture = parameters.for_node(
+        "audio_capture", f"/{given['namespace']}/audio_capture".replace("//", "/")
+    )
+
+    # As flags the values stay text. launch_ros would read a parameter's value as YAML.
+    flags = [f"--params-file={given['params_file']}"] if given["params_file"] else []
+    flags += [f"--{name.replace('_', '-')}={value}" for name, value in chosen.items()]
+    namespace = given["namespace"] or None
+    if values.to_bool("use_composition", given["use_composition"]):
+        processes = [Process("fcc_ros", "fcc_ros", ["run", *flags], namespace)]
+    else:
+        processes = [Process("fcc_ros", node, flags, namespace) for node in nodes_for(capture)]
+    if values.to_bool("rviz", given["rviz"]):
+        view = ["-d", rviz_config, "-f", StreamSettings.pick(capture).frame_id]
+        processes.append(Process("rviz2", "rviz2", view, namespace))
+    return processes
+
+
+def nodes_for(capture_values: Mapping[str, object]) -> list[str]:
+    captures = SourceSettings.pick(capture_values).source != "topic"
+    return [node for node in NODE_GROUPS if captures or node != "audio_capture"]

@@ -1,0 +1,1 @@
+"""Signal processing: samples in, delays and directions out. No ROS, files or devices."""

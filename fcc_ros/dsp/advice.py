@@ -1,0 +1,70 @@
+"""Notices why there is no direction, or why it may be wrong."""
+
+from __future__ import annotations
+
+import math
+
+from fcc_ros.dsp.records import Records
+from fcc_ros.dsp.space import Vector, add, plane_wave_misfit
+
+STEADY_NOTICE = (
+    "a steady sound has been set aside as background, and nothing else is heard: "
+    "raise background_duration, or set it to 0, to keep locating it"
+)
+MISFIT_WARNING = (
+    "strong delays persistently fit no direction, so the positions or the channel order are "
+    "probably wrong: check array and channels"
+)
+
+
+class SteadySoundWatch:
+    """A sound in the background still gives a clear peak that stays put, with almost no weight."""
+
+    _LEAST_SCORE = 0.35  # a diffuse field stays below it
+    _AVERAGING_TIME = 0.4  # seconds
+
+    def __init__(self, reach: float) -> None:
+        self._reach = reach
+        self.place: Vector = (0.0, 0.0, 0.0)
+        self._share = 0.0
+
+    @property
+    def noticed(self) -> bool:
+        return self._share > 0.5
+
+    def lies_at(self, place: Vector) -> bool:
+        return self._share > 0.2 and math.dist(place, self.place) < self._reach
+
+    def update(self, place: Vector, score: float, elapsed: float) -> None:
+        """Take the strongest peak of a step in which nothing new was heard."""
+        steady = score > self._LEAST_SCORE and math.dist(place, self.place) < self._reach
+        self._share += (steady - self._share) * min(elapsed / self._AVERAGING_TIME, 1)
+        if steady:
+            self.place = add(self.place, add(place, self.place, -1), 0.3)
+        elif self._share < 0.2:
+            self.place = place
+
+
+class GeometryWatch:
+    """Counts the looks at which clear delays agreed on no direction."""
+
+    _INTERVAL = 0.25  # seconds
+    _LEAST_CONFIDENCE = 0.5
+    _MOST_MISFIT = 0.15
+    _VOTES = 4
+
+    def __init__(self) -> None:
+        self._looked, self._votes = -math.inf, 0
+
+    @property
+    def noticed(self) -> bool:
+        return self._votes >= self._VOTES
+
+    def update(self, records: Records, time: float) -> None:
+        if abs(time - self._looked) < self._INTERVAL:
+            return
+        self._looked = time
+        in_use = records[records["weight"] > 0]
+        if in_use["confidence"].mean() > self._LEAST_CONFIDENCE:
+            vote = 1 if plane_wave_misfit(in_use) > self._MOST_MISFIT else -1
+            self._votes = min(max(self._votes + vote, 0), 2 * self._VOTES)

@@ -1,0 +1,112 @@
+"""What can be wrong with a microphone, and the rules that find it. kernel/health.h mirrors them."""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.records import HEALTH, Records
+
+# Levels are judged against the other microphones, never against full scale.
+WEAK_RATIO = 1e-3  # -30 dB
+NOISY_RATIO = 16.0  # +12 dB, more than a robot's body shades or microphones' gains differ
+FAULT_RECOVERY = 0.2  # a fault is forgotten five times more slowly than it is learnt
+CLIP_SWING = 0.05  # a quiet signal repeats its extremes through rounding alone
+CLIP_SHARE = 0.01
+LARGEST_SAMPLE = 2.0**31
+
+
+class Fault(IntEnum):
+    OK = 0
+    DEAD = 1
+    INVALID = 2
+    COPY = 3
+    WEAK = 4
+    NOISY = 5
+    CLIPPING = 6
+
+
+SILENT_FAULTS = (Fault.DEAD, Fault.INVALID)
+
+
+def power_to_db(power: float) -> float:
+    """Return dB re a full-scale square wave, and -120 for anything below that."""
+    return 10 * math.log10(max(power, 1e-12))
+
+
+def inspect_hop(hop: NDArray[np.float64]) -> Records:
+    """Return HEALTH (mics,) for one hop (mics, samples) alone."""
+    seen = np.zeros(len(hop), HEALTH)
+    seen["twin"] = -1
+    for mic, samples in enumerate(hop):
+        if not (np.abs(samples) <= LARGEST_SAMPLE).all():
+            seen["fault"][mic] = Fault.INVALID
+        elif samples.min() == samples.max():
+            seen["fault"][mic] = Fault.DEAD
+        else:
+            seen["power"][mic] = samples.var()
+            seen["fault"][mic] = Fault.CLIPPING if _is_clipping(samples) else Fault.OK
+    live = [mic for mic, fault in enumerate(seen["fault"]) if fault not in SILENT_FAULTS]
+    if live:
+        _compare_levels(seen, live)
+    for mic in live:
+        alike = (other for other in live if seen["power"][other] == seen["power"][mic])
+        twins = [other for other in alike if other != mic and (hop[other] == hop[mic]).all()]
+        if twins:
+            seen["fault"][mic], seen["twin"][mic] = Fault.COPY, twins[0]
+    return seen
+
+
+class Verdicts:
+    """Turns the faults of single hops into verdicts that do not flicker."""
+
+    def __init__(self, mic_count: int, fault_hops: int) -> None:
+        self._limit = np.float32(fault_hops)
+        self._suspicion = np.zeros(mic_count, np.float32)
+        self._health = np.zeros(mic_count, HEALTH)
+
+    def judge(self, seen: Records) -> None:
+        health, suspicion = self._health, self._suspicion
+        health["power"] += seen["power"]
+        for mic, fault in enumerate(seen["fault"]):
+            if fault == Fault.COPY:  # equal samples are proof enough
+                suspicion[mic], health["fault"][mic] = 0, fault
+                health["twin"][mic] = seen["twin"][mic]
+            elif fault == Fault.OK:
+                suspicion[mic] -= np.float32(FAULT_RECOVERY)
+                # Sound may begin out of digital silence, and its start must not be lost.
+                if suspicion[mic] <= 0 or health["fault"][mic] in (*SILENT_FAULTS, Fault.COPY):
+                    suspicion[mic], health["fault"][mic] = 0, fault
+            else:
+                suspicion[mic] = min(suspicion[mic] + np.float32(1), self._limit)
+                if suspicion[mic] == self._limit:
+                    health["fault"][mic] = fault
+        health["twin"][health["fault"] != Fault.COPY] = -1
+
+    def report(self, hops: int) -> Records:
+        """Return HEALTH (mics,), with the mean power of the `hops` since the last report."""
+        report = self._health.copy()
+        report["power"] /= hops
+        self._health["power"] = 0
+        return report
+
+
+def _is_clipping(samples: NDArray[np.float64]) -> bool:
+    low, high = samples.min(), samples.max()
+    on_rail = (samples[:-1] == low) | (samples[:-1] == high)
+    if not (0.999 <= high <= 1 or -1 <= low <= -0.999):
+        on_rail &= samples[:-1] == samples[1:]  # clipped earlier in the chain: a flat top
+    return bool(high - low >= CLIP_SWING and on_rail.sum() > max(2, CLIP_SHARE * len(samples)))
+
+
+def _compare_levels(seen: Records, live: list[int]) -> None:
+    powers = np.sort(seen["power"][live])
+    least = powers[len(powers) // 2] * WEAK_RATIO
+    strong = powers[powers >= least]
+    most = strong[(len(strong) - 1) // 2] * NOISY_RATIO
+    for mic in live:
+        if not least <= seen["power"][mic] <= most:
+            seen["fault"][mic] = Fault.WEAK if seen["power"][mic] < least else Fault.NOISY

@@ -1,0 +1,84 @@
+/* A folded cross-spectrum to its correlation curve, by FCC or by GCC. */
+#ifndef FCC_CORRELATION_H
+#define FCC_CORRELATION_H
+
+#include "state.h"
+
+static void fcc_prepare(fcc_state *s, const float *projection, const float *dictionary) {
+    size_t even = (size_t)s->config.even_rank, rank = even + (size_t)s->config.odd_rank;
+    size_t width = (size_t)s->config.top_bin / 2 + 1, lags = (size_t)s->config.lags;
+    size_t groups = s->even_groups + s->odd_groups;
+    for (size_t basis = 0; basis < rank; basis++) {
+        size_t place = basis < even ? basis : basis - even + 4 * s->even_groups;
+        size_t group = place / 4, member = place % 4;
+        for (size_t n = 0; n < width; n++)
+            s->projection[(group * s->half + n / LANES) * 4 + member][n % LANES] = projection[basis * width + n];
+        for (size_t part = 0; part < 2; part++)
+            for (size_t lag = 0; lag < lags; lag++)
+                s->dictionary[(lag / LANES * groups + group) * 8 + 4 * part + member][lag % LANES] =
+                    dictionary[(2 * basis + part) * lags + lag];
+    }
+}
+
+/* Four bases at once: eight sums fit the registers of every instruction set. */
+INLINE void project(float *to, const vec *bases, const cvec *x, size_t half, int odd) {
+    vec re[4] = {{0}}, im[4] = {{0}};
+    for (size_t n = 0; n < half; n++, bases += 4) {
+        cvec folded = odd ? csub(x[n], x[half + n]) : cadd(x[n], x[half + n]);
+        UNROLL for (size_t k = 0; k < 4; k++) {
+            re[k] += bases[k] * folded.re;
+            im[k] += bases[k] * folded.im;
+        }
+    }
+    store_quad(to, sum_each(re));
+    store_quad(to + 4, sum_each(im));
+}
+
+STAGE void fcc_correlate(const fcc_state *s, const cvec *spectrum, vec *restrict curve) {
+    size_t half = s->half, groups = s->even_groups + s->odd_groups, group = 0;
+    float *restrict z = s->projected;
+    for (; group < s->even_groups; group++) project(z + 8 * group, s->projection + group * half * 4, spectrum, half, 0);
+    for (; group < groups; group++) project(z + 8 * group, s->projection + group * half * 4, spectrum, half, 1);
+
+    const vec *entries = s->dictionary;
+    for (size_t n = 0, count = s->lag_vectors; n < count; n++) {
+        vec sums[4] = {{0}};
+        for (group = 0; group < groups; group++, entries += 8) {
+            UNROLL for (size_t k = 0; k < 8; k++) sums[k % 4] += entries[k] * z[8 * group + k];
+        }
+        curve[n] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    }
+}
+
+static void gcc_prepare(fcc_state *s) {
+    size_t size = s->gcc.size, lags = (size_t)s->config.lags;
+    fft_prepare(&s->gcc);
+    /* A forward FFT read backwards is the inverse one. */
+    for (size_t lag = 0; lag < lags; lag++)
+        s->gcc_positions[lag] = (uint32_t)fft_position(size, (size * lags + lags / 2 - lag) % size);
+}
+
+/* Pairs take a lane each. Their curves are written once the vector is full, or the pairs run out. */
+STAGE void gcc_correlate(const fcc_state *s, const cvec *spectrum, size_t pair) {
+    size_t lane = pair % LANES;
+    cvec *data = s->gcc.data;
+    if (lane == 0) memset(data, 0, s->gcc.size * sizeof(cvec));
+    for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++) {
+        size_t index = folded_index(s, bin);
+        data[bin].re[lane] = spectrum[index / LANES].re[index % LANES];
+        data[bin].im[lane] = spectrum[index / LANES].im[index % LANES];
+    }
+    if (lane < LANES - 1 && pair < s->pairs - 1) return;
+    fft_run(&s->gcc);
+    for (size_t done = 0; done <= lane; done++) {
+        float *curve = (float *)(s->curves + (pair - lane + done) * s->lag_vectors);
+        for (int32_t lag = 0; lag < s->config.lags; lag++) curve[lag] = data[s->gcc_positions[lag]].re[done];
+    }
+}
+
+INLINE void correlate(const fcc_state *s, const cvec *spectrum, size_t pair) {
+    if (s->gcc.size) gcc_correlate(s, spectrum, pair);
+    else fcc_correlate(s, spectrum, s->curves + pair * s->lag_vectors);
+}
+
+#endif

@@ -1,0 +1,146 @@
+/* Samples to delays. Compiled once for each instruction set, with FCC_VARIANT as its name. */
+#include "correlation.h"
+#include "input.h"
+#include "peak.h"
+#include "weighting.h"
+
+static fcc_state *create(const fcc_config *config, const float *projection, const float *dictionary,
+                         const void *blank_records) {
+    fcc_state *s = allocate_state(config);
+    if (!s) return NULL;
+    stft_prepare(s);
+    if (config->gcc_size) gcc_prepare(s);
+    else fcc_prepare(s, projection, dictionary);
+    peak_prepare(s, blank_records);
+    for (size_t n = 0; n < s->bins; n++) s->span_minimum[n] = splat(INFINITY);
+    return s;
+}
+
+static void destroy(fcc_state *s) { free(s); }
+
+static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight, const float *gains) {
+    s->alpha = alpha;
+    s->keep = powf(1 - alpha, (float)s->config.hops_per_step);
+    s->steady_weight = steady_weight;
+    s->floor_hops = (size_t)floor_hops;
+    if (!floor_hops) memset(s->floor, 0, s->bins * sizeof(vec));
+    for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++)
+        ((float *)s->gains)[folded_index(s, bin)] = gains[bin];
+}
+
+static void mark_gap(fcc_state *s) {
+    s->filled = 0;
+    for (size_t mic = 0; mic < s->mics; mic++) slots_at(s, 0)[mic].fault = FCC_INVALID;
+}
+
+static size_t steps_after(const fcc_state *s, size_t frames) {
+    return (s->hops_in_step + (s->filled + frames) / s->hop) / (size_t)s->config.hops_per_step;
+}
+
+/* Takes frames until a batch of hops is whole or the audio ends. Returns the whole hops. */
+static size_t read_hops(fcc_state *s, const fcc_audio *audio, size_t *position) {
+    size_t hops = 0;
+    while (hops < s->batch && *position < audio->frames) {
+        size_t count = s->hop - s->filled, left = audio->frames - *position;
+        if (count > left) count = left;
+        deinterleave(s, slots_at(s, hops + 1), audio, *position, count);
+        *position += count;
+        s->filled += count;
+        if (s->filled == s->hop) {
+            s->filled = 0;
+            inspect_hop(s, slots_at(s, ++hops));
+        }
+    }
+    return hops;
+}
+
+INLINE void weigh_hop(fcc_state *s, cvec *spectra) {
+    const hop_slot *before = slots_at(s, 0), *after = slots_at(s, 1);
+    float shares[FCC_MAX_MICS];
+    if (s->config.onset) {
+        if (share_power(s, before, after, shares)) weigh_onsets(s, spectra, shares);
+        return;
+    }
+    for (size_t mic = 0; mic < s->mics; mic++)
+        if (frame_is_audible(before + mic, after + mic)) s->weight = s->config.phat_weight;
+}
+
+/* Brings a pair's cross-spectrum up to date. On a step's last hop, returns it ready to correlate. */
+INLINE const cvec *update_pair(fcc_state *s, size_t pair, const cvec *a, const cvec *b, int last) {
+    cvec *cross = s->cross + pair * s->bins;
+    if (s->config.onset) {
+        average_cross(cross, a, b, s->bins, s->hops_in_step ? 1 : 0);
+        return cross;
+    }
+    if (last) average_and_whiten(s, cross, a, b);
+    else average_cross(cross, a, b, s->bins, 1 - s->alpha);
+    return s->whitened;
+}
+
+/* A pair is correlated straight after its update, while its spectrum is in the nearest cache. */
+INLINE void update_pairs(fcc_state *s, const cvec *spectra, int last, int with_curves) {
+    for (size_t a = 0, pair = 0; a < s->mics; a++)
+        for (size_t b = a + 1; b < s->mics; b++, pair++) {
+            const cvec *ready = update_pair(s, pair, spectra + a * s->bins, spectra + b * s->bins, last);
+            if (with_curves) correlate(s, ready, pair);
+        }
+}
+
+static int process(fcc_state *s, const fcc_audio *audio, void *records, fcc_health *health) {
+    uintptr_t mode = flush_denormals();
+    char *next_records = records;
+    int faulty = 0;
+    for (size_t position = 0; position < audio->frames;) {
+        size_t hops = read_hops(s, audio, &position);
+        transform_hops(s, hops);
+        for (size_t hop = 0; hop < hops; hop++) {
+            cvec *spectra = s->spectra + hop * s->mics * s->bins;
+            int last = s->hops_in_step + 1 == (size_t)s->config.hops_per_step;
+            judge_hop(s, slots_at(s, 1));
+            weigh_hop(s, spectra);
+            update_pairs(s, spectra, last, last);
+            s->newest = s->newest == s->batch ? 0 : s->newest + 1;
+            s->hops_in_step++;
+            if (!last) continue;
+            write_records(s, next_records);
+            faulty |= report_health(s, health);
+            next_records += s->pairs * fcc_record_size((size_t)s->config.lags);
+            health += s->mics;
+            s->hops_in_step = 0;
+            s->weight = 0;
+        }
+    }
+    set_float_mode(mode);
+    return faulty;
+}
+
+static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, size_t hops) {
+    uintptr_t mode = flush_denormals();
+    for (size_t done = 0, position = 0; done < hops;) {
+        size_t advance = 1;
+        switch (stage) {
+        case FCC_STAGE_INPUT:
+            if (position == audio->frames) position = 0;
+            advance = read_hops(s, audio, &position);
+            break;
+        case FCC_STAGE_FFT: transform_hops(s, advance = s->batch); break;
+        case FCC_STAGE_WEIGHTS: weigh_hop(s, s->spectra); break;
+        case FCC_STAGE_CROSS: update_pairs(s, s->spectra, 1, 0); break;
+        case FCC_STAGE_CORRELATION:
+            for (size_t pair = 0; pair < s->pairs; pair++) correlate(s, s->cross + pair * s->bins, pair);
+            break;
+        default: write_records(s, s->spare_records); break;
+        }
+        done += advance;
+    }
+    set_float_mode(mode);
+}
+
+#define SYMBOL_OF(variant) fcc_##variant
+#define SYMBOL(variant) SYMBOL_OF(variant)
+#define NAME_OF(variant) #variant
+#define NAME(variant) NAME_OF(variant)
+
+const fcc_variant SYMBOL(FCC_VARIANT) = {
+    NAME(FCC_VARIANT), create, destroy, tune, mark_gap, steps_after, process, repeat_stage,
+};

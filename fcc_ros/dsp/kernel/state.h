@@ -1,0 +1,170 @@
+/* The kernel's memory: one block, laid out once.
+ *
+ * Spectra are stored folded: `half` vectors hold bins 0 up to top_bin / 2, and `half` more hold
+ * bins top_bin down to top_bin / 2. FCC's sums and differences then need no reversal.
+ */
+#ifndef FCC_STATE_H
+#define FCC_STATE_H
+
+#include <stdlib.h>
+
+#include "fft.h"
+#include "kernel.h"
+
+enum { FLOOR_SPANS = 7, FLOOR_REACH = 3, ALIGNMENT = 64 };
+
+/* Keeps 1 / |x| finite in digital silence, and far below any real signal. */
+#define TINY 1e-36f
+
+/* One microphone's samples in one hop. */
+typedef struct {
+    float *samples;
+    float power;
+    fcc_fault fault;
+    int32_t twin;
+} hop_slot;
+
+/* Bin k of a real signal from bins k and size - k of its half-size complex FFT. */
+typedef struct {
+    uint32_t direct, mirror;
+    float direct_by[2], mirror_by[2];
+} unpacking;
+
+struct fcc_state {
+    fcc_config config;
+    size_t mics, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
+
+    /* The stream: a ring of batch + 1 hops, of which `newest` is the last whole one. */
+    hop_slot *slots;
+    size_t newest, filled, hops_in_step;
+    float *window, *silence;
+    fft_plan fft, gcc;
+    unpacking *unpack;
+    cvec *spectra; /* (batch, mics, bins), and one more for unused lanes */
+
+    /* Weights, each (bins). */
+    float alpha, keep, steady_weight;
+    vec *gains, *powers, *roots, *smoothed, *span_minimum, *floor;
+    vec *minima; /* (FLOOR_SPANS, bins) */
+    float *unfolded;
+    size_t floor_hops, hops_in_span, oldest_span;
+    float weight, average_weight;
+
+    /* Correlation. */
+    cvec *cross;      /* (pairs, bins) */
+    cvec *whitened;   /* (bins) */
+    vec *projection;  /* (groups, half, 4): four bases side by side */
+    vec *dictionary;  /* (lag_vectors, groups, 8) */
+    float *projected; /* (groups, 8): four real parts, then four imaginary ones */
+    uint32_t *gcc_positions;
+    vec *curves, *averages, *barriers; /* (pairs, lag_vectors); a barrier bars impossible lags */
+    vec *lag_numbers;
+    fcc_record *blanks;
+    char *spare_records;
+
+    fcc_health health[FCC_MAX_MICS];
+    float suspicion[FCC_MAX_MICS];
+};
+
+INLINE size_t round_up(size_t count, size_t unit) { return (count + unit - 1) / unit * unit; }
+
+/* Under AddressSanitizer, a poisoned gap after each array makes overruns inside the block visible. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(address, size) ((void)0)
+#endif
+
+typedef struct { char *base; size_t used; } arena;
+
+static void *take(arena *memory, size_t count, size_t size) {
+    size_t start = memory->used, bytes = count * size;
+    memory->used += round_up(bytes, ALIGNMENT) + ALIGNMENT;
+    if (!memory->base) return NULL;
+    ASAN_POISON_MEMORY_REGION(memory->base + start + bytes, memory->used - start - bytes);
+    return memory->base + start;
+}
+
+static void lay_out_fft(fft_plan *plan, size_t size, arena *memory) {
+    plan->size = size;
+    plan->turns = take(memory, 2 * size, sizeof(float));
+    plan->data = take(memory, size + 2, sizeof(cvec));
+    plan->scratch = take(memory, size ? size >> __builtin_ctzl(size) : 0, sizeof(cvec));
+}
+
+/* Run once without a base to measure, and once more to assign. */
+static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
+    size_t lags = (size_t)config->lags;
+    s->config = *config;
+    s->mics = (size_t)config->mics;
+    s->pairs = s->mics * (s->mics - 1) / 2;
+    s->hop = (size_t)config->frame_size / 2;
+    s->half = round_up((size_t)config->top_bin / 2 + 1, LANES) / LANES;
+    s->bins = 2 * s->half;
+    s->lag_vectors = round_up(lags, LANES) / LANES;
+    s->even_groups = round_up((size_t)config->even_rank, 4) / 4;
+    s->odd_groups = round_up((size_t)config->odd_rank, 4) / 4;
+    /* The fewest hops whose frames fill whole vectors. */
+    for (s->batch = 1; s->batch * s->mics % LANES; s->batch++) {}
+
+    size_t groups = s->even_groups + s->odd_groups, slots = (s->batch + 1) * s->mics;
+    size_t padded_hop = round_up(s->hop, 2 * LANES);
+    take(memory, 1, sizeof *s);
+    s->slots = take(memory, slots, sizeof(hop_slot));
+    for (size_t slot = 0; slot < slots; slot++) {
+        float *samples = take(memory, padded_hop, sizeof(float));
+        if (s->slots) s->slots[slot] = (hop_slot){samples, 0, FCC_INVALID, -1};
+    }
+    s->window = take(memory, s->hop + padded_hop, sizeof(float));
+    s->silence = take(memory, padded_hop, sizeof(float));
+    lay_out_fft(&s->fft, s->hop, memory);
+    lay_out_fft(&s->gcc, (size_t)config->gcc_size, memory);
+    s->unpack = take(memory, s->bins * LANES, sizeof(unpacking));
+    s->spectra = take(memory, (s->batch * s->mics + 1) * s->bins, sizeof(cvec));
+    s->gains = take(memory, s->bins, sizeof(vec));
+    s->powers = take(memory, s->bins, sizeof(vec));
+    s->roots = take(memory, s->bins, sizeof(vec));
+    s->smoothed = take(memory, s->bins, sizeof(vec));
+    s->span_minimum = take(memory, s->bins, sizeof(vec));
+    s->floor = take(memory, s->bins, sizeof(vec));
+    s->minima = take(memory, FLOOR_SPANS * s->bins, sizeof(vec));
+    s->unfolded = take(memory, s->bins * LANES + 2 * FLOOR_REACH, sizeof(float));
+    s->cross = take(memory, s->pairs * s->bins, sizeof(cvec));
+    s->whitened = take(memory, s->bins, sizeof(cvec));
+    s->projection = take(memory, groups * s->half * 4, sizeof(vec));
+    s->dictionary = take(memory, s->lag_vectors * groups * 8, sizeof(vec));
+    s->projected = take(memory, groups * 8, sizeof(float));
+    s->gcc_positions = take(memory, lags, sizeof(uint32_t));
+    s->curves = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
+    s->averages = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
+    s->barriers = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
+    s->lag_numbers = take(memory, s->lag_vectors, sizeof(vec));
+    s->blanks = take(memory, s->pairs, sizeof(fcc_record));
+    s->spare_records = take(memory, s->pairs, fcc_record_size(lags));
+}
+
+static fcc_state *allocate_state(const fcc_config *config) {
+    fcc_state measured = {0};
+    arena memory = {NULL, 0};
+    lay_out(&measured, config, &memory);
+    memory.base = aligned_alloc(ALIGNMENT, memory.used);
+    if (!memory.base) return NULL;
+    memset(memory.base, 0, memory.used);
+    memory.used = 0;
+    lay_out((fcc_state *)memory.base, config, &memory);
+    return (fcc_state *)memory.base;
+}
+
+/* The place of a bin in a folded spectrum. The middle bin is kept in the lower half alone. */
+INLINE size_t folded_index(const fcc_state *s, size_t bin) {
+    size_t top = (size_t)s->config.top_bin;
+    return bin <= top / 2 ? bin : s->half * LANES + top - bin;
+}
+
+/* The microphones' slots, `ahead` hops after the newest whole hop. */
+INLINE hop_slot *slots_at(const fcc_state *s, size_t ahead) {
+    size_t index = s->newest + ahead;
+    return s->slots + (index > s->batch ? index - s->batch - 1 : index) * s->mics;
+}
+
+#endif

@@ -1,0 +1,98 @@
+/* Cross-spectra under the two weightings. reference.py has the formulas. */
+#ifndef FCC_WEIGHTING_H
+#define FCC_WEIGHTING_H
+
+#include "stft.h"
+
+INLINE vec squared(cvec x) { return x.re * x.re + (x.im * x.im + TINY); }
+
+/* The paper's recursion, less its factor alpha, which the phase transform would cancel. */
+STAGE void average_cross(cvec *restrict cross, const cvec *a, const cvec *b, size_t bins, float keep) {
+    for (size_t n = 0; n < bins; n++) cross[n] = add_cross(cscale(cross[n], splat(keep)), a[n], b[n]);
+}
+
+/* The same on a step's last hop, where the phase transform is due too. */
+STAGE void average_and_whiten(const fcc_state *s, cvec *restrict cross, const cvec *a, const cvec *b) {
+    cvec *restrict whitened = s->whitened;
+    const vec *gains = s->gains, keep = splat(1 - s->alpha);
+    for (size_t n = 0, bins = s->bins; n < bins; n++) {
+        cvec average = add_cross(cscale(cross[n], keep), a[n], b[n]);
+        cross[n] = average;
+        whitened[n] = cscale(average, gains[n] * rsqrt(vmin(squared(average), splat(1 / TINY))));
+    }
+}
+
+/* Ends a span of the noise floor's minimum, and sets the floor for the next one. */
+STAGE void renew_floor(fcc_state *s) {
+    size_t bins = s->bins, top = (size_t)s->config.top_bin;
+    memcpy(s->minima + s->oldest_span * bins, s->span_minimum, bins * sizeof(vec));
+    s->oldest_span = (s->oldest_span + 1) % FLOOR_SPANS;
+    s->hops_in_span = 0;
+    for (size_t n = 0; n < bins; n++) {
+        vec least = s->minima[n];
+        UNROLL for (size_t span = 1; span < FLOOR_SPANS; span++) least = vmin(least, s->minima[span * bins + n]);
+        s->floor[n] = least * s->config.floor_factor;
+        s->span_minimum[n] = splat(INFINITY);
+    }
+    /* No bin's floor lies below the mean of its neighbourhood. */
+    float *lower = (float *)s->floor, *upper = (float *)(s->floor + s->half), *line = s->unfolded + FLOOR_REACH;
+    float *raised = (float *)s->powers;
+    memcpy(line, lower, (top / 2 + 1) * sizeof(float));
+    for (size_t n = 0; n < top / 2; n++) line[top - n] = upper[n];
+    for (size_t n = 0; n <= top; n += LANES) {
+        vec sum = {0};
+        UNROLL for (size_t k = 0; k <= 2 * FLOOR_REACH; k++) sum += load(s->unfolded + n + k);
+        store(raised + n, vmax(load(line + n), sum * (1.0f / (2 * FLOOR_REACH + 1))));
+    }
+    memcpy(lower, raised, (top / 2 + 1) * sizeof(float));
+    for (size_t n = 0; n < top / 2; n++) upper[n] = raised[top - n];
+}
+
+/* Each microphone's share in a bin's power. Returns 0 if the hop tells nothing of the room. */
+INLINE int share_power(const fcc_state *s, const hop_slot *before, const hop_slot *after, float *shares) {
+    float count = 0;
+    int valid = 0;
+    for (size_t mic = 0; mic < s->mics; mic++) {
+        int level = after[mic].fault != FCC_WEAK && after[mic].fault != FCC_NOISY;
+        count += shares[mic] = (float)(level && frame_is_audible(before + mic, after + mic));
+        valid |= frame_is_valid(before + mic, after + mic);
+    }
+    for (size_t mic = 0; count > 0 && mic < s->mics; mic++) shares[mic] /= count;
+    return valid;
+}
+
+/* Scales each spectrum to the root of its bin's weight, so that a pair's product has the weight. */
+STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *shares) {
+    const float echo_factor = s->config.echo_factor;
+    const float smoothing = s->config.power_smoothing, steady = s->steady_weight;
+    const size_t bins = s->bins, mics = s->mics;
+    vec *restrict smoothed = s->smoothed, *restrict minimum = s->span_minimum;
+    vec *restrict powers = s->powers, *restrict roots = s->roots;
+    const vec *floor = s->floor, *gains = s->gains;
+
+    memset(powers, 0, bins * sizeof(vec));
+    for (size_t mic = 0; mic < mics; mic++) {
+        const cvec *x = spectra + mic * bins;
+        vec share = splat(shares[mic]);
+        for (size_t n = 0; n < bins; n++) powers[n] += share * (x[n].re * x[n].re + x[n].im * x[n].im);
+    }
+    vec total = {0};
+    for (size_t n = 0; n < bins; n++) {
+        vec power = powers[n], previous = smoothed[n], inverse = rsqrt(power + TINY);
+        smoothed[n] = previous + smoothing * (power - previous);
+        minimum[n] = vmin(minimum[n], smoothed[n]);
+        vec known = floor[n] + echo_factor * previous;
+        vec novelty = vmax(power - known, splat(0)) * inverse * inverse;
+        vec weight = gains[n] * (novelty * novelty + steady * (power * inverse * inverse));
+        total += weight;
+        roots[n] = weight * rsqrt(weight + TINY);
+    }
+    for (size_t mic = 0; mic < mics; mic++) {
+        cvec *x = spectra + mic * bins;
+        for (size_t n = 0; n < bins; n++) x[n] = cscale(x[n], roots[n] * rsqrt(squared(x[n])));
+    }
+    s->weight += sum_lanes(total);
+    if (s->floor_hops && ++s->hops_in_span >= s->floor_hops) renew_floor(s);
+}
+
+#endif

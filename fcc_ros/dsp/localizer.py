@@ -1,0 +1,80 @@
+"""Samples to directions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.settings import DoaSettings, TdoaSettings, refuse_unknown
+from fcc_ros.dsp.doa import DirectionFinder
+from fcc_ros.dsp.tdoa import Pairs, TdoaEstimator
+from fcc_ros.dsp.tracker import Source
+from fcc_ros.errors import FccError, shown
+
+
+@dataclass(frozen=True)
+class Report:
+    """One step's result.
+
+    time: seconds from the stream's start to the step's newest sample.
+    sources: strongest first; empty in silence.
+    """
+
+    time: float
+    sources: list[Source]
+
+
+class Localizer:
+    """Finds the directions of sounds in a stream, however that is cut into calls.
+
+    settings: those of TdoaEstimator and of the doa_search node, in docs/reference.md.
+    """
+
+    def __init__(self, array: MicArray, sample_rate: int, **settings: Any) -> None:
+        if not isinstance(array, MicArray):
+            raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
+        for_pairs, for_directions = _split(settings)
+        self.estimator = TdoaEstimator(array, sample_rate, **for_pairs)
+        self.finder = DirectionFinder(
+            DoaSettings(**for_directions), self.estimator.kernel != "numpy"
+        )
+        self.finder.adopt(self.estimator.plan.blank_records)
+
+    def process(self, samples: ArrayLike) -> list[Report]:
+        """Take samples (n, channels), float or integer PCM. Return a report for each new step."""
+        return self.locate(self.estimator.process(samples))
+
+    def mark_gap(self, lost_samples: int = 0) -> None:
+        """Say that audio is missing before the next sample, so that no frame spans the gap."""
+        self.estimator.mark_gap(lost_samples)
+
+    def update(self, **settings: Any) -> None:
+        """Change settings that may change while running. If one is refused, all stay as they were."""
+        for_pairs, for_directions = _split(settings)
+        changed = self.finder.settings.updated(for_directions)
+        self.estimator.update(**for_pairs)
+        self.finder.settings = changed
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with the microphones, or why nothing is reported, each with its cure."""
+        return self.estimator.problems + self.finder.problems + self.finder.notices
+
+    def describe(self) -> str:
+        """Return the method, the code that runs it and the directions that it searches."""
+        return f"{self.estimator.describe()}; {self.finder.description}"
+
+    def locate(self, pairs: Pairs) -> list[Report]:
+        """The second half of `process`, for callers that also want the estimator's pairs."""
+        return [
+            Report(time, self.finder.process(records, time))
+            for records, time in zip(pairs.records, pairs.time.tolist(), strict=True)
+        ]
+
+
+def _split(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    refuse_unknown(settings, TdoaSettings, DoaSettings)
+    return TdoaSettings.among(settings), DoaSettings.among(settings)

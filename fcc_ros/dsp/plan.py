@@ -1,0 +1,145 @@
+"""Turns settings and geometry into the sizes, tables and constants that both engines work from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.config.limits import MAX_FRAME_SIZE
+from fcc_ros.config.settings import TdoaSettings
+from fcc_ros.dsp.bases import Bases, compute_bases, rank_for
+from fcc_ros.dsp.framing import Framing
+from fcc_ros.dsp.records import Records, record_type
+from fcc_ros.errors import FccError
+
+# Lags beyond the largest delay, for the direction search to interpolate from.
+LAG_MARGIN = 4
+
+# Onset weights. A bin is new by the share of its power that exceeds what is known: the noise
+# floor and the echo of the frames before. The floor is a minimum, far below the noise's peaks.
+FLOOR_FACTOR = 6.0
+ECHO_FACTOR = 1.0
+POWER_SMOOTHING = 0.2
+# state.h has the same two numbers.
+FLOOR_SPANS = 7  # the minimum is kept in this many pieces
+FLOOR_REACH = 3  # bins either side that lift a minimum which is low by luck
+
+# Weights are scaled so that 1 is what a steady noise may reach in a step by chance.
+CHANCE = 0.09  # times the root of the number of bins in a step
+STEADY_WEIGHT = 0.1  # all sound keeps this much, so that a steady one keeps its delays
+PHAT_WEIGHT = 1000.0  # PHAT knows no chance level: any sound counts in full
+
+_SPEECH_BAND = 8000.0  # Hz; above it there is little speech, and much to compute
+_LOWEST_ONSET_BIN = 3  # an offset leaks into the bins below
+_FEWEST_BINS = 4
+_TAPER = 0.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What stays fixed while an engine lives."""
+
+    framing: Framing
+    mic_count: int
+    onset: bool
+    top_bin: int  # the highest bin in use, an even one
+    bases: Bases | None  # None for GCC
+    gcc_size: int  # of GCC's inverse FFT; 0 for FCC
+    blank_records: Records  # (pairs,), with the fields that never change
+
+    @property
+    def lags(self) -> int:
+        return int(self.blank_records["correlation"].shape[1])
+
+    @property
+    def fault_hops(self) -> int:
+        """A fault must outlast a step, or digital silence after a clap would hide the clap."""
+        return max(round(self.framing.hops_in(0.15)), self.framing.hops_per_step + 1)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What may change between any two samples."""
+
+    alpha: float
+    floor_hops: int  # in one span of the noise floor's minimum; 0 keeps the floor at zero
+    steady_weight: float
+    gains: NDArray[np.float64]  # (top_bin + 1,)
+
+
+def make_plan(baselines: NDArray[np.float64], framing: Framing, settings: TdoaSettings) -> Plan:
+    """baselines: (pairs, 3), metres."""
+    top_bin = top_bin_for(framing, settings)
+    max_tdoas = np.linalg.norm(baselines, axis=1) / settings.speed_of_sound
+    _check_delays_fit(max_tdoas.max() * framing.sample_rate, framing.frame_size)
+
+    # With the upper bins left out, the stream acts like one that is sampled more slowly.
+    sample_period = framing.frame_size / (2 * top_bin * framing.sample_rate)
+    is_fcc = settings.method == "fcc"
+    lags_per_sample = 2 if is_fcc else settings.interpolation
+    max_delay = max_tdoas.max() / sample_period
+    reach = math.ceil(max_delay * lags_per_sample - 1e-9)
+
+    mic_count = math.ceil(math.sqrt(2 * len(baselines)))
+    records = np.zeros(len(baselines), record_type(2 * (reach + LAG_MARGIN) + 1))
+    records["x"], records["y"], records["z"] = baselines.T
+    records["mic_a"], records["mic_b"] = np.triu_indices(mic_count, 1)
+    records["max_tdoa"], records["lag_step"] = max_tdoas, sample_period / lags_per_sample
+
+    rank = settings.rank or rank_for(max_delay)
+    return Plan(
+        framing=framing,
+        mic_count=mic_count,
+        onset=settings.weighting == "onset",
+        top_bin=top_bin,
+        bases=compute_bases(top_bin, reach, LAG_MARGIN, rank) if is_fcc else None,
+        gcc_size=0 if is_fcc else 2 * top_bin * lags_per_sample,
+        blank_records=records,
+    )
+
+
+def make_tuning(plan: Plan, settings: TdoaSettings) -> Tuning:
+    framing = plan.framing
+    frequencies = np.arange(plan.top_bin + 1) * framing.sample_rate / framing.frame_size
+    highest = settings.max_frequency or math.inf
+    gains = ((settings.min_frequency <= frequencies) & (frequencies <= highest)).astype(float)
+    if plan.onset:
+        gains[:_LOWEST_ONSET_BIN] = 0
+    if np.count_nonzero(gains) < _FEWEST_BINS:
+        raise FccError(
+            f"min_frequency {settings.min_frequency:g} Hz and max_frequency "
+            f"{settings.max_frequency or frequencies[-1]:g} Hz leave under {_FEWEST_BINS} bins of "
+            f"{frequencies[1]:g} Hz in audio that ends at {framing.sample_rate / 2:g} Hz: "
+            "widen the band"
+        )
+    if plan.onset:
+        # Low frequencies of a diffuse field reach all microphones alike, as if from overhead.
+        diffuse = np.sinc(2 * frequencies[:, None] * plan.blank_records["max_tdoa"]).mean(axis=1)
+        gains *= np.clip(1 - diffuse, 0, 1) ** _TAPER
+        gains /= CHANCE * math.sqrt(framing.hops_per_step * (gains**2).sum())
+    else:
+        gains /= gains.sum()
+
+    span = framing.hops_in(settings.background_duration) / (FLOOR_SPANS + 1)
+    steady_weight = STEADY_WEIGHT / (framing.hops_per_step * gains.sum())
+    return Tuning(settings.alpha, max(round(span), 1) if span else 0, steady_weight, gains)
+
+
+def top_bin_for(framing: Framing, settings: TdoaSettings) -> int:
+    """A band below 8 kHz is cut by gains alone, so that it can change without new bases."""
+    if settings.weighting == "phat":
+        return framing.hop
+    top = max(settings.max_frequency, _SPEECH_BAND) * framing.frame_size / framing.sample_rate
+    return min(2 * math.ceil(top / 2), framing.hop)
+
+
+def _check_delays_fit(max_delay: float, frame_size: int) -> None:
+    if max_delay > frame_size / 4:
+        needed = min(1 << math.ceil(math.log2(4 * max_delay)), MAX_FRAME_SIZE)
+        raise FccError(
+            f"frame_size {frame_size} is too short for delays of up to {max_delay:.0f} samples "
+            f"across this array: set it to {needed} or more"
+        )

@@ -1,0 +1,93 @@
+"""The layout of one pair's result. The kernel writes it, and /tdoa carries it unchanged."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.config.limits import MAX_LAGS, MAX_MICS
+from fcc_ros.errors import FccError
+
+_MOST_PAIRS = MAX_MICS * (MAX_MICS - 1) // 2
+
+Records = NDArray[np.void]
+Floats = NDArray[np.floating[Any]]
+
+HEALTH = np.dtype([("power", "<f4"), ("fault", "<i4"), ("twin", "<i4")])
+
+
+@lru_cache(maxsize=8)
+def record_type(lags: int) -> np.dtype[np.void]:
+    """Mirrors fcc_record in kernel.h. docs/reference.md describes the fields."""
+    return np.dtype(
+        [
+            *((name, "<f4") for name in "xyz"),
+            ("mic_a", "<u4"),
+            ("mic_b", "<u4"),
+            *((name, "<f4") for name in ["tdoa", "angle", "confidence", "max_tdoa", "lag_step"]),
+            ("weight", "<f4"),
+            ("correlation", "<f4", (lags,)),
+            ("block_correlation", "<f4", (lags,)),
+        ]
+    )
+
+
+@lru_cache(maxsize=8)
+def _geometry_type(size: int) -> np.dtype[np.void]:
+    fields = record_type(1).fields or {}
+    offsets = [fields["x"][1], fields["max_tdoa"][1]]
+    return np.dtype(
+        {"names": ["a", "b"], "formats": ["V12", "V8"], "offsets": offsets, "itemsize": size}
+    )
+
+
+def geometry_of(records: Records) -> tuple[int, Any]:
+    """Return a value that differs when the baselines, the delays' range or the lags do."""
+    return records.itemsize, records.view(_geometry_type(records.itemsize)).tolist()
+
+
+def baselines_of(records: Records) -> NDArray[np.float64]:
+    """Return (pairs, 3), metres."""
+    return np.stack([records[axis] for axis in "xyz"], axis=-1).astype(float)
+
+
+def slowness_of(records: Records) -> NDArray[np.float64]:
+    """Return (pairs, 3), seconds: a pair's delay is its row times the source's unit vector."""
+    baselines = baselines_of(records)
+    return baselines * (records["max_tdoa"] / np.linalg.norm(baselines, axis=1))[:, None]
+
+
+def checked_records(given: Records, default_weight: float) -> Records:
+    """Return another program's records (pairs,) in our layout, or raise FccError.
+
+    Without `weight` and `block_correlation`, every step counts in full, with its averaged curve.
+    """
+    shape = given["correlation"].shape
+    if not (
+        len(shape) == 2
+        and 1 <= shape[0] <= _MOST_PAIRS
+        and 7 <= shape[1] <= MAX_LAGS
+        and shape[1] % 2
+    ):
+        raise FccError(
+            f"it must hold 1 to {_MOST_PAIRS} curves of an odd length from 7 to {MAX_LAGS}"
+        )
+    records = np.zeros(len(given), record_type(shape[1]))
+    if given.dtype == records.dtype:
+        records[:] = given
+    else:
+        records["weight"], records["block_correlation"] = default_weight, given["correlation"]
+        for name in set(records.dtype.names or ()) & set(given.dtype.names or ()):
+            if given[name].shape != records[name].shape:
+                raise FccError(f"its field {name} has the wrong length")
+            records[name] = given[name]
+    if not (np.abs(records.view("<f4")) < 1e12).all():
+        raise FccError("it holds NaN or absurdly large values")
+    steps, spacings = records["lag_step"], np.linalg.norm(baselines_of(records), axis=1)
+    sized = (spacings > 1e-6) & (records["max_tdoa"] > 1e-9) & (steps == steps[0])
+    if not (sized & (records["max_tdoa"] <= steps * shape[1])).all():
+        raise FccError("its baselines, max_tdoa and lag_step do not fit its curves")
+    return records

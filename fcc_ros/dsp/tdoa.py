@@ -1,0 +1,198 @@
+"""Samples to each pair's delay and angle."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fcc_ros.config.mic_array import MicArray, check_mic_count
+from fcc_ros.config.settings import TdoaSettings, check_sample_rate, refuse_unknown
+from fcc_ros.dsp.channels import ChannelGuard, describe_faults
+from fcc_ros.dsp.framing import Framing
+from fcc_ros.dsp.health import Fault
+from fcc_ros.dsp.native import NativeEngine, choose_kernel
+from fcc_ros.dsp.plan import Plan, Tuning, make_plan, make_tuning, top_bin_for
+from fcc_ros.dsp.records import HEALTH, Floats, Records
+from fcc_ros.dsp.reference import NumpyEngine
+from fcc_ros.dsp.rotation import RotationWatch
+from fcc_ros.errors import FccError, shown
+
+UNPLACED_APERTURE = 0.15  # metres, as in the paper
+_KERNEL_TYPES = frozenset(map(np.dtype, ["int16", "int32", "float32", "float64"]))
+
+
+class _Field:
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, pairs: Pairs, owner: type) -> Floats:
+        return pairs.records[self._name]
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """The steps that one call completed. Pairs run (0, 1), (0, 2), ..., (1, 2), ...
+
+    time: (steps,), seconds from the stream's start to each step's newest sample.
+    tdoa: (steps, pairs), seconds: arrival at the first microphone minus arrival at the second.
+    angle: (steps, pairs), radians between the baseline and the direction.
+    confidence: (steps, pairs), 0 to 1.
+    correlation: (steps, pairs, lags), centred on lag 0.
+    records: (steps, pairs), every field of a /tdoa message.
+    health: (steps, mics), each microphone's mean power and its verdict.
+    newest_samples: the number of each step's newest sample.
+    """
+
+    records: Records
+    health: Records
+    newest_samples: range
+    _sample_rate: int
+
+    tdoa = _Field()
+    angle = _Field()
+    confidence = _Field()
+    correlation = _Field()
+
+    @property
+    def time(self) -> Floats:
+        return np.array(self.newest_samples, float) / self._sample_rate
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+
+class TdoaEstimator:
+    """Finds each pair's delay in a stream, however that is cut into calls.
+
+    array: a MicArray, or just the number of microphones. Those are then taken to be 0.15 m apart
+        at most, and `angle` means nothing.
+    settings: those of the fcc_tdoa node, from block_duration on, in docs/reference.md.
+    """
+
+    def __init__(self, array: MicArray | int, sample_rate: int, **settings: Any) -> None:
+        refuse_unknown(settings, TdoaSettings)
+        self._settings = TdoaSettings(**settings)
+        self._framing = Framing.choose(check_sample_rate(sample_rate), self._settings)
+        self.kernel = choose_kernel(self._settings.kernel)
+        self._array: MicArray | None = None
+        if isinstance(array, MicArray):
+            self._array = array.mounted(self._settings.yaw_offset, self._settings.mirror)
+            self._baselines = self._array.baselines
+        elif isinstance(array, int):
+            check_mic_count(array)
+            self._baselines = np.tile([UNPLACED_APERTURE, 0, 0], (math.comb(array, 2), 1))
+        else:
+            raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
+
+        self.samples_taken = self._into_step = self._steps_done = self._channel_count = 0
+        plan = make_plan(self._baselines, self._framing, self._settings)
+        self._start(plan, make_tuning(plan, self._settings))
+        self.channels = np.arange(plan.mic_count, dtype=np.int32)
+        self.health = np.zeros(plan.mic_count, HEALTH)
+        self._rotation: RotationWatch | None = None
+
+    def process(self, samples: ArrayLike) -> Pairs:
+        """Take samples (n, channels), float or integer PCM. Return the steps that they complete."""
+        block = self._check(samples)
+        if self._rotation:
+            block = self._rotation.undo(block)
+        step, taken = self._framing.step, self.samples_taken
+        newest = range(taken + step - self._into_step - 1, taken + len(block), step)
+        records = np.empty((len(newest), len(self._baselines)), self.plan.blank_records.dtype)
+        health = np.empty((len(newest), len(self.channels)), HEALTH)
+
+        if self.engine.process(block, self.channels, records, health):
+            for index in np.flatnonzero(health["fault"].any(axis=1)):
+                self._guard.apply(records[index], health[index], self._steps_done + index)
+        self._into_step = (self._into_step + len(block)) % step
+        self.samples_taken += len(block)
+        self._steps_done += len(newest)
+        if newest:
+            self.health = health[-1]
+        return Pairs(records, health, newest, self._framing.sample_rate)
+
+    def mark_gap(self, lost_samples: int = 0) -> None:
+        """Say that audio is missing before the next sample, so that no frame spans the gap."""
+        self.engine.mark_gap()
+        self._into_step -= self._into_step % self._framing.hop
+        self.samples_taken += lost_samples
+        if self._rotation:
+            self._rotation.look_again()
+
+    def update(self, **settings: Any) -> None:
+        """Change settings that may change while running. If one is refused, all stay as they were."""
+        changed = self._settings.updated(settings)
+        if top_bin_for(self._framing, changed) == self.plan.top_bin:
+            self.engine.tune(make_tuning(self.plan, changed))
+        else:
+            plan = make_plan(self._baselines, self._framing, changed)
+            self._start(plan, make_tuning(plan, changed))
+        self._settings = changed
+
+    @property
+    def can_resolve(self) -> bool:
+        """Whether enough microphones worked on the last step."""
+        return bool(self._guard.pairs_in_use(self.health["fault"]).any())
+
+    @property
+    def problems(self) -> list[str]:
+        """What was wrong with the microphones on the last step, each with its cure."""
+        hint = self._array.channels_hint if self._array else ""
+        problems = describe_faults(self.health, self.channels.tolist(), hint)
+        if not self.can_resolve and (self.health["fault"] != Fault.DEAD).any():
+            problems.append("too few working microphones are left to give a direction")
+        return problems
+
+    def describe(self) -> str:
+        """Return the method, its sizes and the code that runs it, in one line."""
+        bases, settings = self.plan.bases, self._settings
+        method = f"FCC with K = {bases.rank}" if bases else f"GCC with r = {settings.interpolation}"
+        code = "NumPy" if self.kernel == "numpy" else f"the C kernel ({self.kernel})"
+        return (
+            f"{method} and {settings.weighting} weighting on {code}: {self.plan.mic_count} "
+            f"microphones, {self._framing.sample_rate} Hz, frames of {self._framing.frame_size}"
+        )
+
+    def _start(self, plan: Plan, tuning: Tuning) -> None:
+        self.engine: NumpyEngine | NativeEngine = (
+            NumpyEngine(plan, tuning)
+            if self.kernel == "numpy"
+            else NativeEngine(plan, tuning, self.kernel)
+        )
+        self.plan, self._into_step = plan, 0
+        self._guard = ChannelGuard(plan.blank_records, self._framing, self._array is not None)
+
+    def _check(self, samples: ArrayLike) -> NDArray[Any]:
+        block = _to_kernel_type(samples)
+        if block.shape[1] != self._channel_count:
+            if self._array:
+                self.channels = np.array(self._array.channel_map(block.shape[1]), np.int32)
+                rotates = self._array.loopback_channels and block.shape[1] > len(self.channels)
+                self._rotation = RotationWatch(self._array, self._framing) if rotates else None
+            elif block.shape[1] != len(self.channels):
+                raise FccError(
+                    f"the audio has {block.shape[1]} channels for {len(self.channels)} "
+                    "microphones: give one for each"
+                )
+            self._channel_count = block.shape[1]
+        return block
+
+
+def _to_kernel_type(samples: ArrayLike) -> NDArray[Any]:
+    try:
+        block = np.asarray(samples)
+    except ValueError:
+        raise FccError("samples must have the same number of channels in every row") from None
+    if block.ndim != 2:
+        raise FccError(f"samples must have the shape (n, channels), not {block.shape}")
+    if block.dtype not in _KERNEL_TYPES:
+        if block.dtype.kind not in "iuf":
+            raise FccError(f"samples must be float or integer PCM, not {block.dtype}")
+        native = block.dtype.newbyteorder("=")
+        # Levels do not matter to the result, and neither does the offset of unsigned PCM.
+        block = block.astype(native if native in _KERNEL_TYPES else np.float64)
+    return block if block.flags.c_contiguous and block.flags.aligned else block.copy()

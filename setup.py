@@ -1,0 +1,97 @@
+"""Builds fcc_ros under both pip and colcon."""
+
+import os
+import runpy
+import subprocess
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+
+PACKAGE = "fcc_ros"
+KERNEL = f"{PACKAGE}/dsp/kernel"
+RECIPE = runpy.run_path(f"{KERNEL}/recipe.py")
+MANIFEST = ElementTree.parse("package.xml").getroot()
+
+
+class BuildKernel(build_ext):
+    """Compiles the pipeline once for each instruction set. The module picks one at run time."""
+
+    def build_extension(self, extension):
+        triplet = self.target_triplet()
+        flags = extension.extra_compile_args = RECIPE["shared_flags"](triplet)
+        extension.extra_objects = [
+            self.compiler.compile(
+                [f"{KERNEL}/{RECIPE['VARIANT_SOURCE']}"],
+                output_dir=os.path.join(self.build_temp, name),
+                macros=[("FCC_VARIANT", name)],
+                extra_postargs=flags + own_flags,
+            )[0]
+            for name, own_flags in RECIPE["variant_flags"](triplet).items()
+        ]
+        super().build_extension(extension)
+
+    def target_triplet(self):
+        # Not platform.machine(): a Raspberry Pi may run a 32-bit system on a 64-bit Linux.
+        try:
+            command = [*self.compiler.compiler, "-dumpmachine"]
+            return subprocess.check_output(command, text=True).strip()
+        except (OSError, subprocess.CalledProcessError):
+            return "unknown"
+
+
+data_files = [
+    ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+    (f"share/{PACKAGE}", ["package.xml"]),
+    (f"share/{PACKAGE}/launch", glob("launch/*.py")),
+    (f"share/{PACKAGE}/config", glob("config/*")),
+]
+if os.environ.get("COLCON"):
+    # colcon puts executables where only `ros2 run` finds them. This puts fcc_ros on the PATH too.
+    data_files.append(("bin", [f"resource/bin/{PACKAGE}"]))
+
+setup(
+    name=PACKAGE,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*.pyi"]},
+    data_files=data_files,
+    ext_modules=[
+        Extension(
+            f"{PACKAGE}.dsp._kernel",
+            [f"{KERNEL}/{name}" for name in ["module.c", *RECIPE["SHARED_SOURCES"]]],
+            depends=glob(f"{KERNEL}/*.[ch]"),
+            libraries=["m"],
+            optional=True,  # Without a compiler, the NumPy version takes over and says so.
+        )
+    ],
+    cmdclass={"build_ext": BuildKernel},
+    install_requires=["numpy>=1.21", "PyYAML", "soundfile", "matplotlib", "tqdm"],
+    extras_require={
+        "alsa": ["pyalsaaudio"],
+        "ros": [
+            "ros-rclpy[fastrtps]==9.1.2",
+            "ros-diagnostic-msgs==5.5.1",
+            "ros-geometry-msgs==5.5.1",
+            "ros-sensor-msgs==5.5.1",
+            "ros-std-msgs==5.5.1",
+            "ros-visualization-msgs==5.5.1",
+        ],
+        "bench": ["pyFFTW"],
+        "test": ["pytest"],  # colcon test runs pytest only for packages that name it here.
+    },
+    entry_points={
+        "console_scripts": [
+            f"{PACKAGE} = {PACKAGE}.cli.main:main",
+            *(
+                f"{node} = {PACKAGE}.cli.main:{node}"
+                for node in ["audio_capture", "fcc_tdoa", "doa_search"]
+            ),
+        ]
+    },
+    zip_safe=False,
+)
