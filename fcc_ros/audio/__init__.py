@@ -1,0 +1,1 @@
+"""Audio input: ALSA devices, files, chunks from a topic and a synthetic source. No ROS."""

@@ -1,0 +1,163 @@
+"""ALSA capture through pyalsaaudio, from its 0.8.4 on, with errors that name their cure."""
+
+from __future__ import annotations
+
+import ctypes
+import errno
+import os
+import select
+import time
+import warnings
+from functools import cache
+from typing import Any
+
+from fcc_ros.audio import cards
+from fcc_ros.audio.pcm import StreamFormat
+from fcc_ros.config.sample_format import SAMPLE_FORMATS, SampleFormat
+from fcc_ros.errors import FccError, shown
+
+_PERIODS = 8
+_LEGACY_PERIOD_BYTES = 8000  # pyalsaaudio 0.8.4 reads no more at once
+_QUIET_HANDLER = ctypes.CFUNCTYPE(None)(lambda: None)
+
+
+class OverrunError(Exception):
+    """The device's buffer ran over. Reading can go on."""
+
+
+@cache
+def library() -> Any:
+    try:
+        import alsaaudio
+    except ImportError:
+        raise FccError(
+            "capturing from a device needs pyalsaaudio: apt install python3-alsaaudio, or "
+            "apt install libasound2-dev and pip install pyalsaaudio"
+        ) from None
+    # libasound would print its own line on every retry.
+    ctypes.CDLL(alsaaudio.__file__).snd_lib_error_set_handler(_QUIET_HANDLER)
+    return alsaaudio
+
+
+def list_cards() -> list[cards.Card]:
+    try:
+        return cards.parse_cards(cards.CARD_LIST.read_text(errors="replace"))
+    except OSError:  # containers hide it
+        alsa = library()
+        try:
+            found = zip(alsa.card_indexes(), alsa.cards(), strict=False)
+            return [cards.Card(number, id, alsa.card_name(number)[0]) for number, id in found]
+        except alsa.ALSAAudioError:
+            return []
+
+
+def list_named_devices() -> list[str]:
+    """Return the capture devices that ALSA's configuration defines apart from any card."""
+    alsa = library()
+    return [name for name in alsa.pcms(alsa.PCM_CAPTURE) if "CARD=" not in name]
+
+
+class Pcm:
+    """An open capture stream. `format` is what ALSA granted, which it does without complaint."""
+
+    def __init__(self, device: str, wanted: StreamFormat, period: int) -> None:
+        self.device, self._alsa = device, library()
+        self._pcm: Any = None
+        try:
+            self.format = self._open(wanted, period)
+            self._poller = select.poll()
+            for descriptor, events in self._pcm.polldescriptors():
+                self._poller.register(descriptor, events)
+        except self._alsa.ALSAAudioError as error:
+            self.close()
+            raise _explain(device, str(error)) from None
+        except FccError:
+            self.close()
+            raise
+
+    def read(self, timeout: float) -> bytes:
+        """Wait up to `timeout` seconds for audio, and return all that there is."""
+        data = self._drain()
+        if not data and self._poller.poll(timeout * 1000):
+            data = self._drain()
+            if not data:
+                time.sleep(0.004)  # Plug-ins may signal too early, which must not become a spin.
+        return data
+
+    def close(self) -> None:
+        if self._pcm is not None:
+            self._pcm.close()
+
+    def _drain(self) -> bytes:
+        data = b""
+        # A device with no clock, such as `null`, never runs dry.
+        while len(data) < self.format.sample_rate * self.format.frame_bytes:
+            try:
+                count, more = self._pcm.read()
+            except self._alsa.ALSAAudioError as error:
+                raise FccError(
+                    f"{shown(self.device)} was unplugged or failed ({error}): check its cable"
+                ) from None
+            except SystemError:  # an old pyalsaaudio that was built for a newer Python
+                count, more = 1, b""
+            if count < 0:
+                raise OverrunError
+            if len(more) != count * self.format.frame_bytes:
+                raise FccError(
+                    f"this pyalsaaudio cannot read {self.format}: pip install 'pyalsaaudio>=0.10'"
+                )
+            if not count:
+                break
+            data += more
+        return data
+
+    def _open(self, wanted: StreamFormat, period: int) -> StreamFormat:
+        alsa = self._alsa
+        basics = {"type": alsa.PCM_CAPTURE, "mode": alsa.PCM_NONBLOCK, "device": self.device}
+        code = self._code(wanted.sample_format) or alsa.PCM_FORMAT_S16_LE
+        stream = {"rate": wanted.sample_rate, "channels": wanted.channels, "format": code}
+        try:
+            self._pcm = pcm = alsa.PCM(**basics, **stream, periodsize=period, periods=_PERIODS)
+            info = pcm.info()
+            rate, channels, code = info["rate"], info["channels"], info["format"]
+        except TypeError:  # Before 0.10, setters do it, and each returns what was granted.
+            self._pcm = pcm = alsa.PCM(**basics)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DeprecationWarning)
+                channels, code = pcm.setchannels(wanted.channels), pcm.setformat(code)
+                rate = pcm.setrate(wanted.sample_rate)
+                while period * channels * 4 > _LEGACY_PERIOD_BYTES:
+                    period //= 2
+                pcm.setperiodsize(period)
+        granted = [kind for kind in SAMPLE_FORMATS if self._code(kind) == code]
+        if not granted:
+            raise FccError(
+                f"{shown(self.device)} offers no {wanted.sample_format.name}: set sample_format "
+                "to one that `fcc_ros devices` lists for it, or use its plughw: name"
+            )
+        return StreamFormat(rate, channels, granted[0])
+
+    def _code(self, kind: SampleFormat) -> int | None:
+        return getattr(self._alsa, f"PCM_FORMAT_{kind.alsa_name}", None)
+
+
+def _explain(device: str, error: str) -> FccError:
+    # pyalsaaudio keeps the error's text, but not its number.
+    def means(*codes: int) -> bool:
+        return any(error.startswith(os.strerror(code)) for code in codes)
+
+    name, present = shown(device), list_cards()
+    if means(errno.EBUSY):
+        return FccError(
+            f"{name} is busy: stop the program that holds it (`fuser -v /dev/snd/*` names it), "
+            "or capture through that sound server with device: pulse"
+        )
+    # ALSA finds a card by opening it, so a listed card that it cannot find is a forbidden one.
+    hidden = means(errno.ENODEV) and any(f"CARD={card.id}," in device for card in present)
+    if means(errno.EACCES, errno.EPERM) or hidden:
+        return FccError(
+            f"no permission to open {name}: run `sudo usermod -aG audio $USER` and log in again, "
+            "or give a container --device /dev/snd"
+        )
+    reason = error.split(" [")[0]
+    return FccError(f"{name} is absent or will not open ({reason}). {cards.what_is_there(present)}")

@@ -1,0 +1,63 @@
+"""When samples were captured. All times are nanoseconds."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from fcc_ros.audio.pcm import NANOSECONDS
+
+_MILLISECOND = 1_000_000
+
+
+class SampleClock:
+    """Times samples by counting them, and stays locked to the clock that times their arrival.
+
+    Audio arrives late by a varying amount and never early. So the count's origin follows the
+    earliest arrivals at once, and later ones only as fast as a crystal can be off.
+    """
+
+    _MOST_DRIFT = 1e-3
+    _LATE = 100 * _MILLISECOND
+    _PATIENCE = NANOSECONDS  # late for this long means that samples went missing unannounced
+
+    def __init__(self, sample_rate: int) -> None:
+        self._period = NANOSECONDS / sample_rate
+        self._origin: int | None = None
+        self._on_time = self._last_arrival = 0
+
+    def restart(self) -> None:
+        self._origin = None
+
+    def observe(self, count: int, arrival: int) -> bool:
+        """Note that `count` samples in all had come by `arrival`. Return whether time jumped."""
+        origin = arrival - round(count * self._period)
+        jumped = False
+        if self._origin is None or origin <= self._origin:
+            jumped = self._origin is not None and self._origin - origin > NANOSECONDS
+            self._origin, self._on_time = origin, arrival
+        elif origin - self._origin < self._LATE:
+            allowed = round(self._MOST_DRIFT * (arrival - self._last_arrival))
+            self._origin, self._on_time = min(origin, self._origin + allowed), arrival
+        elif arrival - self._on_time > self._PATIENCE:
+            self._origin, self._on_time, jumped = origin, arrival, True
+        self._last_arrival = arrival
+        return jumped
+
+    def time_of(self, sample: int) -> int:
+        return (self._origin or 0) + round(sample * self._period)
+
+
+class StampClock:
+    """Turns monotonic times into stamps of a clock that may step, as a Pi's does after boot."""
+
+    def __init__(self, now: Callable[[], int]) -> None:
+        self.now = now
+        self._offset = now() - time.monotonic_ns()
+
+    def stamp(self, monotonic: int) -> int:
+        before, now, after = time.monotonic_ns(), self.now(), time.monotonic_ns()
+        # Smaller changes are the time between the readings, and would only make stamps jitter.
+        if abs(now - after - self._offset) > after - before + _MILLISECOND:
+            self._offset = now - after
+        return max(monotonic + self._offset, 0)

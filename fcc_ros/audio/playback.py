@@ -1,0 +1,62 @@
+"""Plays a recording or the demo in real time, as a device would deliver it."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from fcc_ros.audio.clock import StampClock
+from fcc_ros.audio.pcm import MOST_BACKLOG, NANOSECONDS, Block, Reader
+
+
+class Playback:
+    """`rewind` returns the reader for the next lap. Without it, playback ends with the first."""
+
+    problem = ""
+    overruns = 0
+
+    def __init__(
+        self,
+        reader: Reader,
+        block_size: int,
+        rewind: Callable[[], Reader] | None,
+        start: bytes = b"",
+    ) -> None:
+        self.format = reader.format
+        self.lost_samples = 0
+        self._reader, self._block_size, self._rewind = reader, block_size, rewind
+        self._waiting = start
+
+    def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
+        origin, played, after_gap = time.monotonic_ns(), 0, False
+        try:
+            while data := self._next_block():
+                begins = origin + self.format.nanoseconds(played)
+                count = len(data) // self.format.frame_bytes
+                played += count
+                early = (
+                    origin + self.format.nanoseconds(played) - time.monotonic_ns()
+                ) / NANOSECONDS
+                if stop.wait(early):
+                    return
+                if early < -MOST_BACKLOG:
+                    self.overruns += not after_gap
+                    self.lost_samples += count
+                    after_gap = True
+                else:
+                    yield Block(data, self.format, clock.stamp(begins), after_gap)
+                    after_gap = False
+        finally:
+            self._reader.close()
+
+    def _next_block(self) -> bytes:
+        frame_bytes = self.format.frame_bytes
+        size = self._block_size * frame_bytes
+        data, self._waiting = self._waiting[:size], self._waiting[size:]
+        data += self._reader.read((size - len(data)) // frame_bytes)
+        if len(data) < size and self._rewind:
+            self._reader.close()
+            self._reader = self._rewind()
+            data += self._reader.read((size - len(data)) // frame_bytes)
+        return data

@@ -1,0 +1,71 @@
+"""Opens the live source that the settings name."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from fcc_ros.audio.clock import StampClock
+from fcc_ros.audio.demo import DemoReader
+from fcc_ros.audio.device import Device
+from fcc_ros.audio.files import STANDARD_INPUT, label, open_recording, read_start
+from fcc_ros.audio.pcm import NANOSECONDS, Block, Reader, StreamFormat
+from fcc_ros.audio.playback import Playback
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.settings import BlockSettings, SourceSettings, StreamSettings
+from fcc_ros.dsp.framing import Framing
+from fcc_ros.errors import FccError
+
+Source = Device | Playback
+
+
+def open_source(array: MicArray, given: Mapping[str, Any]) -> Source:
+    source, stream = SourceSettings.pick(given), StreamSettings.pick(given)
+    block = BlockSettings.pick(given)
+    if source.source == "topic":
+        raise FccError("source is topic, so there is nothing to capture: start fcc_tdoa alone")
+    if source.source == "device":
+        return Device(source.device, array, stream, block)
+    if source.source == "demo":
+        return _Demo(array, Framing.choose(StreamFormat.expected(array, stream).sample_rate, block))
+    return _play_file(source, array, block)
+
+
+class _Demo(Playback):
+    """Keeps step with the clock, so that a subscriber knows the truth from a stamp alone."""
+
+    def __init__(self, array: MicArray, framing: Framing) -> None:
+        self._demo = DemoReader(array, framing.sample_rate)
+        super().__init__(self._demo, framing.step, self._from_start)
+
+    def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
+        self._demo.seek(clock.now() / NANOSECONDS)
+        return super().blocks(clock, stop)
+
+    def _from_start(self) -> Reader:
+        self._demo.seek(0)
+        return self._demo
+
+
+def _play_file(source: SourceSettings, array: MicArray, block: BlockSettings) -> Playback:
+    if source.loop and source.file == STANDARD_INPUT:
+        raise FccError("standard input cannot loop: name a file, or unset loop")
+    reader = open_recording(source.file)
+    try:
+        check_channels(reader, source.file, array)
+        framing = Framing.choose(reader.format.sample_rate, block)
+        start = read_start(reader, source.file, framing)
+    except FccError:
+        reader.close()
+        raise
+    rewind = partial(open_recording, source.file) if source.loop else None
+    return Playback(reader, framing.step, rewind, start)
+
+
+def check_channels(reader: Reader, name: str, array: MicArray) -> None:
+    try:
+        array.channel_map(reader.format.channels)
+    except FccError as error:
+        raise FccError(f"{label(name)}: {error}") from None
