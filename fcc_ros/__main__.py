@@ -1,0 +1,7 @@
+"""python -m fcc_ros"""
+
+import sys
+
+from fcc_ros.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,119 @@
+"""`fcc_ros locate` and `fcc_ros tdoa`."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterator, Sequence
+
+from fcc_ros.cli.plots import CorrelationPlot, DirectionPlot
+from fcc_ros.cli.recordings import Recording, array_from, array_if_named, given_settings
+from fcc_ros.cli.terminal import RowWriter, say
+from fcc_ros.config.settings import DoaSettings, TdoaSettings
+from fcc_ros.dsp.channels import ALL_DEAD
+from fcc_ros.dsp.localizer import Localizer, Report
+from fcc_ros.dsp.space import azimuth_to_degrees
+from fcc_ros.dsp.tdoa import UNPLACED_APERTURE, Pairs, TdoaEstimator
+
+# Each column's decimals.
+_LOCATE_COLUMNS = {
+    "time_s": 6,
+    "id": 0,
+    "azimuth_deg": 2,
+    "elevation_deg": 2,
+    "confidence": 3,
+    "x": 5,
+    "y": 5,
+    "z": 5,
+}
+_TDOA_COLUMNS = {
+    "time_s": 6,
+    "mic_a": 0,
+    "mic_b": 0,
+    "tdoa_s": 9,
+    "tdoa_samples": 4,
+    "angle_deg": 2,
+    "confidence": 3,
+}
+
+
+def locate(arguments: argparse.Namespace) -> None:
+    given = given_settings(arguments)
+    array = array_from(given)
+    recording = Recording(arguments.recording, array, given)
+    settings = TdoaSettings.among(given) | DoaSettings.among(given)
+    localizer = Localizer(array, recording.format.sample_rate, **settings)
+    plot = DirectionPlot(arguments.plot, localizer.finder.search) if arguments.plot else None
+    say(f"{array.name}: {localizer.describe()}")
+
+    writer, problems = RowWriter(_LOCATE_COLUMNS, arguments.format), _Problems()
+    for samples in recording:
+        pairs = localizer.estimator.process(samples)
+        reports = localizer.locate(pairs)
+        writer.write(_source_rows(reports))
+        problems.note(localizer.problems, pairs)
+        if plot:
+            plot.add(pairs, reports)
+    problems.finish()
+    if plot:
+        plot.save()
+
+
+def tdoa(arguments: argparse.Namespace) -> None:
+    given = given_settings(arguments)
+    array = array_if_named(given)
+    recording = Recording(arguments.recording, array, given)
+    rate = recording.format.sample_rate
+    estimator = TdoaEstimator(array or recording.format.channels, rate, **TdoaSettings.among(given))
+    plot = CorrelationPlot(arguments.plot, estimator.plan.blank_records) if arguments.plot else None
+    unplaced = f"no array, so spacings of {UNPLACED_APERTURE} m at most are assumed"
+    say(f"{array.name if array else unplaced}: {estimator.describe()}")
+
+    writer, problems = RowWriter(_TDOA_COLUMNS, arguments.format), _Problems()
+    for samples in recording:
+        pairs = estimator.process(samples)
+        writer.write(_pair_rows(pairs, rate, with_angles=array is not None))
+        problems.note(estimator.problems, pairs)
+        if plot:
+            plot.add(pairs)
+    problems.finish()
+    if plot:
+        plot.save()
+
+
+def _source_rows(reports: list[Report]) -> Iterator[Sequence[float]]:
+    for report in reports:
+        for source in report.sources:
+            azimuth = azimuth_to_degrees(source.azimuth, _LOCATE_COLUMNS["azimuth_deg"])
+            elevation = math.degrees(source.elevation)
+            yield report.time, source.id, azimuth, elevation, source.confidence, *source.direction
+
+
+def _pair_rows(pairs: Pairs, rate: int, with_angles: bool) -> Iterator[Sequence[float | None]]:
+    steps = pairs.records[["mic_a", "mic_b", "tdoa", "angle", "confidence"]].tolist()
+    for time, step in zip(pairs.time.tolist(), steps, strict=True):
+        for mic_a, mic_b, delay, angle, confidence in step:
+            degrees = math.degrees(angle) if with_angles else None
+            yield time, mic_a, mic_b, delay, delay * rate, degrees, confidence
+
+
+class _Problems:
+    """Says each problem once. Digital silence is one only if the whole recording is silent."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+        self._silence = ""
+        self._heard = False
+
+    def note(self, problems: list[str], pairs: Pairs) -> None:
+        self._heard |= bool(pairs.health["power"].any())
+        for problem in problems if len(pairs) else ():
+            if problem.startswith(ALL_DEAD):
+                self._silence = problem
+            elif problem not in self._said:
+                self._said.add(problem)
+                say(f"at {pairs.time[-1]:.1f} s: {problem}")
+
+    def finish(self) -> None:
+        if self._silence and not self._heard:
+            say(self._silence)

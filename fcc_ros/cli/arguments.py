@@ -1,0 +1,252 @@
+"""The commands and their flags. A setting's flag is its name with hyphens."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import textwrap
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any, NoReturn
+
+from fcc_ros.cli.terminal import FORMATS
+from fcc_ros.config import values
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import (
+    ALL_SETTINGS,
+    NODE_GROUPS,
+    ArraySettings,
+    DoaSettings,
+    TdoaSettings,
+    definitions,
+)
+from fcc_ros.errors import FccError, unknown_name
+
+_FILE_HELP = "a WAV or FLAC file, - for standard input, or demo for a synthetic talker"
+_DEVICE_SETTINGS = [*definitions(ArraySettings), "device", "sample_rate", "sample_format"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **details: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **details)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e-2 and -30,30
+
+    def error(self, message: str) -> NoReturn:
+        raise FccError(f"{message}. See `{self.prog} --help`")
+
+    def parse(self, argv: Sequence[str]) -> argparse.Namespace:
+        """Adds `ros_args` and `parameters`, in which flags win over files and -p."""
+        cut = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
+        own = _spell_switches(argv[:cut])
+        for flag in (word.split("=")[0] for word in own if re.match(r"--\w", word)):
+            if flag not in self._option_string_actions:
+                raise unknown_name("flag", flag, self._option_string_actions)
+        arguments = self.parse_args(own)
+        if argv[cut:] and not self.get_default("uses_ros"):
+            self.error("--ros-args is only for run, monitor and the nodes")
+        parameters = arguments.parameters = Parameters()
+        for name in getattr(arguments, "params_file", None) or []:
+            parameters.add_file(name)
+        arguments.ros_args = parameters.take_from(argv[cut:])
+        given = {name: value for name, value in vars(arguments).items() if value is not None}
+        parameters.add_values(
+            {
+                name: " ".join(value) if isinstance(value, list) else value
+                for name, value in given.items()
+                if name in ALL_SETTINGS or name == "use_sim_time"
+            }
+        )
+        return arguments
+
+    def add_settings(self, names: Sequence[str], hidden: bool = False) -> None:
+        group = self.add_argument_group(None if hidden else "settings")
+        for name in names:
+            setting = ALL_SETTINGS[name]
+            notes = [
+                setting.allowed or setting.unit,
+                f"default {setting.default}" * bool(setting.default),
+            ]
+            text = f"{setting.description} ({'; '.join(filter(None, notes))})".removesuffix(" ()")
+            details: dict[str, Any] = {"metavar": "X", "nargs": "+" if setting.convert else None}
+            if isinstance(setting.default, bool):
+                details = {"action": argparse.BooleanOptionalAction}
+            group.add_argument(_flag(name), help=argparse.SUPPRESS if hidden else text, **details)
+        if not hidden:
+            group.add_argument(
+                "--params-file",
+                action="append",
+                metavar="YAML",
+                help="A ROS parameter file. Flags win over it.",
+            )
+
+
+def parse_command(argv: Sequence[str]) -> argparse.Namespace:
+    summaries = "\n".join(f"  {name:<10} {build.__doc__}" for name, build in _COMMANDS.items())
+    top = _Parser(
+        prog="fcc_ros",
+        description="Finds where sounds come from, with a small microphone array.",
+        epilog=f"commands:\n{summaries}\n\nexample:\n  fcc_ros locate demo",
+    )
+    top.add_argument("--version", action="version", version=f"fcc_ros {_version()}")
+    top.add_argument("command", help="one of the commands below; each has its own --help")
+    name = top.parse_args(argv[:1]).command
+    if name not in _COMMANDS:
+        raise unknown_name("command", name, _COMMANDS)
+    parser = _Parser(prog=f"fcc_ros {name}", description=_COMMANDS[name].__doc__)
+    parser.epilog = "example:\n" + textwrap.indent(_COMMANDS[name](parser), "  ")
+    return parser.parse(argv[1:])
+
+
+def parse_node(node: str, argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog=node,
+        description=f"Runs the {node} node alone. Takes --ros-args.",
+        epilog=f"example:\n  {node} --ros-args -r __ns:=/left --params-file robot.yaml",
+    )
+    own = list(definitions(*NODE_GROUPS[node]))
+    _add_node_arguments(parser, own, node)
+    # The launch file gives all three the same flags.
+    parser.add_settings([name for name in ALL_SETTINGS if name not in own], hidden=True)
+    return parser.parse(argv)
+
+
+# Each of these adds one command's arguments, and returns its example.
+
+
+def _locate(parser: _Parser) -> str:
+    """Print the directions of the sounds in a recording."""
+    _add_recording_arguments(parser, "analyse:locate")
+    parser.add_settings(list(definitions(ArraySettings, TdoaSettings, DoaSettings)))
+    return "fcc_ros locate talk.wav --array respeaker_usb_4mic --max-sources 2 --plot talk.png"
+
+
+def _tdoa(parser: _Parser) -> str:
+    """Print each pair's delay in a recording. Without an array, 0.15 m at most is assumed."""
+    _add_recording_arguments(parser, "analyse:tdoa")
+    parser.add_settings(list(definitions(ArraySettings, TdoaSettings)))
+    return "arecord -D hw:1 -c 4 -r 16000 -f S16_LE | fcc_ros tdoa - --format csv"
+
+
+def _run(parser: _Parser) -> str:
+    """Run the three nodes in one process. Takes --ros-args."""
+    _add_node_arguments(parser, list(ALL_SETTINGS), None)
+    return "fcc_ros run --array respeaker_usb_4mic --ros-args -r __ns:=/head"
+
+
+def _monitor(parser: _Parser) -> str:
+    """Show a live compass of the running nodes. Takes --ros-args."""
+    parser.set_defaults(handler="live:monitor", uses_ros=True)
+    parser.add_argument("--namespace", help="the nodes' namespace")
+    return "fcc_ros monitor --namespace head"
+
+
+def _arrays(parser: _Parser) -> str:
+    """List the presets, or print one as an array file."""
+    parser.set_defaults(handler="hardware:arrays")
+    parser.add_argument("name", nargs="?", help="a preset or an array file to print")
+    return "fcc_ros arrays respeaker_usb_4mic > my_array.yaml"
+
+
+def _devices(parser: _Parser) -> str:
+    """List the sound cards and what they support."""
+    parser.set_defaults(handler="hardware:devices")
+    parser.add_argument("names", nargs="*", metavar="DEVICE", help="ALSA devices to try as well")
+    return "fcc_ros devices"
+
+
+def _check(parser: _Parser) -> str:
+    """Print each channel's level and verdict. Exits with 1 if a microphone is faulty."""
+    parser.set_defaults(handler="check:check")
+    parser.add_argument("recording", nargs="?", metavar="FILE", help="without it, the device")
+    parser.add_argument("--file", dest="recording_flag", help=argparse.SUPPRESS)
+    _add_listening_arguments(parser)
+    return "fcc_ros check --array respeaker_usb_4mic"
+
+
+def _calibrate(parser: _Parser) -> str:
+    """Find how the array is mounted, and write an array file for that."""
+    parser.set_defaults(handler="calibrate:calibrate")
+    parser.add_argument("--front", metavar="FILE", help="a sound from the robot's front")
+    parser.add_argument("--left", metavar="FILE", help="a sound from its left; without both, live")
+    parser.add_argument(
+        "--output", default="calibrated_array.yaml", metavar="YAML", help="default %(default)s"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite the output if it exists")
+    _add_listening_arguments(parser)
+    return "fcc_ros calibrate --array respeaker_usb_4mic --output head.yaml"
+
+
+def _bench(parser: _Parser) -> str:
+    """Measure the speed on this machine."""
+    parser.set_defaults(handler="bench:bench")
+    parser.add_argument("--format", choices=("table", "json"), default="table")
+    parser.add_argument(
+        "--json",
+        dest="format",
+        action="store_const",
+        const="json",
+        help="the same as --format json",
+    )
+    parser.add_argument(
+        "--mics", nargs="+", default=["2", "4", "8", "16"], metavar="N", help="default 2 4 8 16"
+    )
+    parser.add_argument(
+        "--runs", default="15", metavar="N", help="runs behind each median (default 15)"
+    )
+    parser.add_argument("--kernel", help=ALL_SETTINGS["kernel"].description)
+    return "fcc_ros bench --mics 4 --format json"
+
+
+_COMMANDS = {
+    build.__name__.lstrip("_"): build
+    for build in (_locate, _tdoa, _run, _monitor, _arrays, _devices, _check, _calibrate, _bench)
+}
+
+
+def _add_recording_arguments(parser: _Parser, handler: str) -> None:
+    parser.set_defaults(handler=handler)
+    parser.add_argument("recording", metavar="FILE", help=_FILE_HELP)
+    parser.add_argument("--format", choices=FORMATS, default="table")
+    parser.add_argument("--plot", metavar="OUT.png", help="also draw the result over time")
+
+
+def _add_listening_arguments(parser: _Parser) -> None:
+    parser.add_argument(
+        "--duration", default="4", metavar="S", help="seconds to listen to a device (default 4)"
+    )
+    parser.add_settings(_DEVICE_SETTINGS)
+
+
+def _add_node_arguments(parser: _Parser, names: list[str], node: str | None) -> None:
+    parser.set_defaults(handler="live:run", uses_ros=True, node=node)
+    parser.add_argument(
+        "--use-sim-time", action=argparse.BooleanOptionalAction, help="take the time from /clock"
+    )
+    parser.add_settings(names)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _spell_switches(argv: Sequence[str]) -> list[str]:
+    """Turn `--tracking false` and `--tracking=false` into --no-tracking, as parameters are typed."""
+    switches = [name for name, setting in ALL_SETTINGS.items() if isinstance(setting.default, bool)]
+    flags = {_flag(name): name for name in (*switches, "use_sim_time")}
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] in flags and word.lower() in ("true", "false"):
+            word = f"{words.pop()}={word}"
+        flag, equals, value = word.partition("=")
+        if equals and flag in flags:
+            word = flag if values.to_bool(flags[flag], value) else flag.replace("--", "--no-")
+        words.append(word)
+    return words
+
+
+def _version() -> str:
+    try:
+        return metadata.version("fcc_ros")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"

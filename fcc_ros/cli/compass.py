@@ -1,0 +1,111 @@
+"""Draws what `fcc_ros monitor` shows, in plain ASCII within 80 x 24."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import sys
+import textwrap
+from typing import TYPE_CHECKING
+
+from fcc_ros.dsp.space import azimuth_to_degrees
+from fcc_ros.dsp.tracker import Source
+from fcc_ros.errors import printable
+
+if TYPE_CHECKING:
+    from fcc_ros.nodes.monitor import View
+
+WIDTH, HEIGHT = 79, 23  # the last column and row would scroll some terminals
+_RADIUS = 7  # rows; a character is twice as high as it is wide
+_DIAL_WIDTH, _DIAL_HEIGHT = 4 * _RADIUS + 13, 2 * _RADIUS + 3
+_QUIETEST = -80  # dBFS at the empty end of a level bar
+
+
+class Screen:
+    """Redraws in place, and gives the terminal back as it was."""
+
+    def __enter__(self) -> Screen:
+        self._write("\x1b[?1049h\x1b[?25l")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._write("\x1b[?25h\x1b[?1049l")
+
+    def show(self, view: View, title: str = "fcc_ros monitor (Ctrl-C quits)") -> None:
+        columns, rows = shutil.get_terminal_size()
+        lines = [line[: columns - 1] for line in draw(view, title)[: rows - 1]]
+        self._write("\x1b[H" + "".join(f"{line}\x1b[K\n" for line in lines) + "\x1b[J")
+
+    def _write(self, text: str) -> None:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+
+
+def print_lines(view: View) -> None:
+    sources = "; ".join(
+        f"id {s.id} azimuth {azimuth_to_degrees(s.azimuth, 1)} "
+        f"elevation {math.degrees(s.elevation):.1f} confidence {s.confidence:.2f}"
+        for s in view.sources
+    )
+    levels = " ".join(f"{level:.0f}" for level, _ in view.levels.values())
+    print(f"{view.time:.2f} {sources or 'no source'}" + (f" | dBFS {levels}" if levels else ""))
+    for warning in view.warnings:
+        print(f"warning: {printable(warning)}")
+    sys.stdout.flush()
+
+
+def draw(view: View, title: str) -> list[str]:
+    panel = _panel(view)
+    panel += [""] * (_DIAL_HEIGHT - len(panel))
+    lines = [
+        title,
+        *(f"{dial}  {text}" for dial, text in zip(_dial(view.sources), panel, strict=False)),
+    ]
+    for warning in view.warnings:
+        lines += textwrap.wrap(f"! {printable(warning)}", WIDTH, subsequent_indent="  ")
+    return [line[:WIDTH].rstrip() for line in lines[:HEIGHT]]
+
+
+def _dial(sources: list[Source]) -> list[str]:
+    """Seen from above, with the robot's front at the top."""
+    cells = [[" "] * _DIAL_WIDTH for _ in range(_DIAL_HEIGHT)]
+
+    def put(azimuth: float, radius: float, text: str) -> None:
+        row = _DIAL_HEIGHT // 2 - round(radius * math.cos(azimuth))
+        column = _DIAL_WIDTH // 2 - round(2 * radius * math.sin(azimuth)) - len(text) // 2
+        cells[row][column : column + len(text)] = text
+
+    for degrees in range(0, 360, 10):
+        put(math.radians(degrees), _RADIUS, ".")
+    for degrees, gap, name in ((0, 1, "front 0"), (90, 2, "+90"), (180, 1, "180"), (-90, 2, "-90")):
+        put(math.radians(degrees), _RADIUS + gap, name)
+    for source in reversed(sources):
+        for step in range(1, 2 * _RADIUS):
+            put(source.azimuth, step / 2, "*")
+        put(source.azimuth, _RADIUS, f"[{source.id % 100}]")
+    put(0, 0, "+")
+    return ["".join(row) for row in cells]
+
+
+def _panel(view: View) -> list[str]:
+    lines = [" id azimuth elev. confidence"]
+    lines += [
+        f"{s.id % 100:>3} {azimuth_to_degrees(s.azimuth, 0):7.0f} {math.degrees(s.elevation):5.0f} "
+        f"{s.confidence:.2f} {_bar(s.confidence)}"
+        for s in view.sources[:4]
+    ] or ["    no source"]
+    lines += [""] * (6 - len(lines)) + ["channel dBFS"]
+    levels = [
+        (f"{name:>3} {level:4.0f}", level, verdict)
+        for name, (level, verdict) in view.levels.items()
+    ]
+    if len(levels) <= _DIAL_HEIGHT - len(lines):
+        return lines + [
+            f"    {text} {_bar(1 - level / _QUIETEST)} {verdict}" for text, level, verdict in levels
+        ]
+    short = [f"{text} {verdict:<8}" for text, _, verdict in levels]
+    return lines + [" ".join(short[start : start + 2]) for start in range(0, len(short), 2)]
+
+
+def _bar(share: float) -> str:
+    return f"[{'#' * round(10 * min(max(share, 0), 1)):<10}]"

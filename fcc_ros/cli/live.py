@@ -1,0 +1,41 @@
+"""The commands that need ROS: `fcc_ros run`, the node executables, and `fcc_ros monitor`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fcc_ros.cli.compass import Screen, print_lines
+from fcc_ros.errors import FccError
+
+
+def run(arguments: argparse.Namespace) -> None:
+    with _needing_ros():
+        from fcc_ros.nodes.graph import run_nodes
+    run_nodes(arguments.node, arguments.parameters, arguments.ros_args)
+
+
+def monitor(arguments: argparse.Namespace) -> None:
+    with _needing_ros():
+        from fcc_ros.nodes.monitor import watch
+    ros_args = arguments.ros_args
+    if arguments.namespace:
+        ros_args = ["--ros-args", "-r", f"__ns:=/{arguments.namespace.lstrip('/')}", *ros_args]
+    if sys.stdout.isatty():
+        with Screen() as screen:
+            watch(screen.show, 0.1, ros_args)
+    else:
+        watch(print_lines, 0.5, ros_args)
+
+
+@contextmanager
+def _needing_ros() -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise FccError(
+            f"this needs ROS 2, and {error.name or 'rclpy'} does not import: source ROS 2's "
+            "setup.bash, or run `pip install '.[ros]'` in fcc_ros's folder"
+        ) from None

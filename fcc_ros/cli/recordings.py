@@ -1,0 +1,125 @@
+"""What the offline commands share: their settings, and audio from a file or a device."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from numpy.typing import NDArray
+
+from fcc_ros.audio.clock import StampClock
+from fcc_ros.audio.demo import DemoReader
+from fcc_ros.audio.device import Device
+from fcc_ros.audio.files import label, open_recording, read_start
+from fcc_ros.audio.pcm import Reader
+from fcc_ros.audio.sources import check_channels
+from fcc_ros.cli.terminal import say
+from fcc_ros.config.limits import MAX_MICS
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.settings import (
+    NODE_GROUPS,
+    ArraySettings,
+    BlockSettings,
+    Setting,
+    SourceSettings,
+    StreamSettings,
+)
+from fcc_ros.dsp.framing import Framing
+from fcc_ros.errors import FccError
+
+Samples = NDArray[Any]
+_CHUNK_DURATION = 0.25  # seconds; problems are looked for after each chunk
+_DURATION = Setting(4.0, "How long to listen.", unit="s", bounds=(0.5, 600))
+
+
+def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the settings from flags and parameter files."""
+    given: dict[str, Any] = {}
+    for node in NODE_GROUPS:
+        given |= arguments.parameters.for_node(node, f"/{node}")
+    for warning in arguments.parameters.warnings:
+        say(f"warning: {warning}")
+    return given
+
+
+def array_from(given: dict[str, Any]) -> MicArray:
+    return MicArray.from_settings(ArraySettings.pick(given))
+
+
+def array_if_named(given: dict[str, Any]) -> MicArray | None:
+    if "array" in given or "mic_positions" in given:
+        return array_from(given)
+    if unplaced := ArraySettings.among(given):
+        raise FccError(f"{next(iter(unplaced))} needs an array: give --array or --mic-positions")
+    return None
+
+
+class Recording:
+    """A file that is known to suit the array. Iterating gives its samples (n, channels), once."""
+
+    def __init__(self, name: str, array: MicArray | None, given: dict[str, Any]) -> None:
+        self._reader: Reader
+        if name == "demo" and not os.path.exists(name):
+            talker_heard_by = array or array_from({})
+            self._reader = DemoReader(talker_heard_by, talker_heard_by.sample_rate)
+        else:
+            self._reader = open_recording(name)
+        self.format = self._reader.format
+        if array:
+            check_channels(self._reader, name, array)
+        elif self.format.channels > MAX_MICS:
+            raise FccError(
+                f"{label(name)} has {self.format.channels} channels, and the limit is {MAX_MICS} "
+                "microphones: give an array that picks them"
+            )
+        framing = Framing.choose(self.format.sample_rate, BlockSettings.pick(given))
+        self._start = read_start(self._reader, name, framing)
+        self._chunk = framing.step * max(
+            round(_CHUNK_DURATION * framing.sample_rate / framing.step), 1
+        )
+
+    def __iter__(self) -> Iterator[Samples]:
+        from tqdm import tqdm
+
+        bar = tqdm(
+            total=self._reader.length,
+            disable=not sys.stderr.isatty(),
+            delay=1,
+            leave=False,
+            bar_format="{percentage:3.0f}% |{bar}| {remaining} left"
+            if self._reader.length
+            else "{elapsed}",
+        )
+        with closing(self._reader), bar:
+            data = self._start
+            while data:
+                if sys.stdout.isatty() and bar.n:
+                    bar.clear()  # or the rows would start on its line
+                yield self.format.decode(data)
+                bar.update(len(data) // self.format.frame_bytes)
+                data = self._reader.read(self._chunk)
+
+
+class LiveRecording:
+    """Some seconds from the device. Unlike the node, it fails at once and does not retry."""
+
+    def __init__(self, array: MicArray, given: dict[str, Any], duration: str) -> None:
+        self._duration = _DURATION.check("duration", duration)
+        name = SourceSettings.pick(given).device
+        device = Device(name, array, StreamSettings.pick(given), BlockSettings())
+        self._blocks = device.blocks_until_failure(StampClock(time.time_ns), threading.Event())
+        self.format = next(self._blocks).format
+
+    def __iter__(self) -> Iterator[Samples]:
+        left = self._duration * self.format.sample_rate
+        with closing(self._blocks):
+            while left > 0:
+                samples = self.format.decode(next(self._blocks).data)
+                left -= len(samples)
+                yield samples

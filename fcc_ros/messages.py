@@ -1,0 +1,62 @@
+"""Reads /tdoa and /doa/sources into NumPy. It needs no ROS, so it also suits bag readers."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fcc_ros.config.limits import MAX_MESSAGE_BYTES
+from fcc_ros.errors import FccError
+
+__all__ = ["read_sources", "read_tdoa"]
+
+# sensor_msgs/PointField numbers its datatypes from 1, in this order.
+POINT_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")
+SOURCE = np.dtype(
+    [
+        *((name, "<f4") for name in ["x", "y", "z", "azimuth", "elevation", "confidence"]),
+        ("id", "<u4"),
+    ]
+)
+_TDOA_FIELDS = ["x", "y", "z", "mic_a", "mic_b", "tdoa", "angle", "confidence", "max_tdoa", "lag_step", "correlation"]
+
+
+def read_tdoa(msg: Any) -> np.recarray[Any, Any]:
+    """Return (pairs,) records of a /tdoa message. Delays are seconds, and angles radians."""
+    return _read(msg, _TDOA_FIELDS, "tdoa")
+
+
+def read_sources(msg: Any) -> np.recarray[Any, Any]:
+    """Return (sources,) records of a /doa/sources message, strongest first. Angles are radians."""
+    return _read(msg, list(SOURCE.names or ()), "doa/sources")
+
+
+def _read(msg: Any, needed: list[str], topic: str) -> np.recarray[Any, Any]:
+    fields = tuple((f.name, f.offset, f.datatype, f.count) for f in msg.fields)
+    count = msg.width * msg.height
+    missing = [name for name in needed if name not in {field[0] for field in fields}]
+    try:
+        if missing:
+            raise ValueError(f"it lacks {', '.join(missing)}")
+        if not count * msg.point_step == len(msg.data) <= MAX_MESSAGE_BYTES:
+            raise ValueError(
+                f"its {len(msg.data)} bytes are not {count} records of {msg.point_step}"
+            )
+        dtype = _dtype(fields, msg.point_step, bool(msg.is_bigendian))
+        return np.frombuffer(bytearray(msg.data), dtype, count).view(np.recarray)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise FccError(f"this is no {topic} message: {error}. Check who publishes there") from None
+
+
+@lru_cache(maxsize=16)
+def _dtype(fields: tuple[tuple[str, int, int, int], ...], size: int, big: bool) -> np.dtype[Any]:
+    names, offsets, datatypes, counts = zip(*fields, strict=True)
+    if not all(1 <= datatype <= len(POINT_TYPES) for datatype in datatypes):
+        raise ValueError("a field has an unknown datatype")
+    formats = [
+        (("<", ">")[big] + POINT_TYPES[datatype - 1], (count,) if count > 1 else ())
+        for datatype, count in zip(datatypes, counts, strict=True)
+    ]
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})

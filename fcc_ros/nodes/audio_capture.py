@@ -1,0 +1,114 @@
+"""audio_capture: a device, a file or the demo to `audio_stamped` and `audio_info`."""
+
+from __future__ import annotations
+
+import array
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from fcc_ros.audio.clock import StampClock
+from fcc_ros.audio.pcm import Block, StreamFormat
+from fcc_ros.audio.sources import open_source
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import ArraySettings
+from fcc_ros.errors import FccError
+from fcc_ros.nodes.audio_messages import load_audio_messages
+from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
+from fcc_ros.nodes.wire import to_time
+
+_DISCOVERY_TIME = 1.0  # seconds for subscribers to find us, before a file plays once
+
+
+class AudioCapture(FccNode):
+    """`composed`: fcc_tdoa is in this process, so the audio topics are not essential."""
+
+    def __init__(self, parameters: Parameters, composed: bool) -> None:
+        super().__init__("audio_capture", parameters)
+        self.source = open_source(
+            MicArray.from_settings(ArraySettings.pick(self.given)), self.given
+        )
+        self._composed, self._input = composed, Input()
+        self._announced: StreamFormat | None = None
+        self._samples = self._reported_loss = 0
+        self._waiting = False
+        self._messages: Any = None
+        try:
+            self._messages = load_audio_messages()
+        except FccError as error:
+            if not composed:
+                raise
+            self.warn(f"the audio topics are off, because {error}")
+        else:
+            self._audio = self.advertise(self._messages.AudioDataStamped, "audio_stamped")
+            self._info = self.advertise(self._messages.AudioInfo, "audio_info", LATCHED)
+
+    def capture(self, stop: threading.Event, hand_over: Callable[[Block], None] | None) -> None:
+        """Run until `stop`, or the end of the file."""
+        if self.given["source"] != "device":
+            self._announce(self.source.format)
+        if self.given["source"] == "file" and not self.given["loop"]:
+            self._wait_for_listeners(stop)
+        for block in self.source.blocks(StampClock(self.now), stop):
+            if block.format is not self._announced:
+                self._announce(block.format)
+            if hand_over:
+                hand_over(block)
+            if self._messages and self._audio.get_subscription_count():
+                self._publish(block)
+            self._input.accept()
+            self._samples += len(block.data) // block.format.frame_bytes
+        if not stop.is_set():
+            self.inform("the file has ended")
+
+    def status(self) -> Status:
+        source = self.source
+        status = Status(f"capturing {source.format}")
+        if source.lost_samples > self._reported_loss:
+            status.warnings.append("audio was lost in an overrun or a gap: check the CPU load")
+        self._reported_loss = source.lost_samples
+        if self._waiting:
+            status.notices.append(f"the file waits for a subscriber to {self._audio.topic_name}")
+        elif source.problem:
+            status.errors.append(f"{source.problem}. Retrying")
+        else:
+            self._input.explain(
+                status, "no audio from the source yet", self.given["block_duration"]
+            )
+        status.values = {
+            "format": source.format,
+            "captured (samples)": self._samples,
+            "lost (samples)": source.lost_samples,
+            "overruns": source.overruns,
+        }
+        return status
+
+    def _wait_for_listeners(self, stop: threading.Event) -> None:
+        """A file that plays once must not be over before the other nodes have started."""
+        while not self._composed and not self._audio.get_subscription_count():
+            self._waiting = True
+            if stop.wait(0.05):
+                return
+        stop.wait(_DISCOVERY_TIME)
+        self._waiting = False
+        self._input.accept()
+
+    def _announce(self, stream: StreamFormat) -> None:
+        self._announced = stream
+        self.inform(f"capturing {stream} from the {self.given['source']}")
+        if self._messages:
+            info = self._messages.AudioInfo(
+                channels=stream.channels,
+                sample_rate=stream.sample_rate,
+                sample_format=stream.sample_format.name,
+                bitrate=8 * stream.frame_bytes * stream.sample_rate,
+                coding_format="wave",
+            )
+            self._info.publish(info)
+
+    def _publish(self, block: Block) -> None:
+        message = self._messages.AudioDataStamped()
+        message.header.stamp, message.header.frame_id = to_time(block.stamp), self.given["frame_id"]
+        message.audio.data = array.array("B", block.data)  # Humble checks other types byte by byte.
+        self._audio.publish(message)

@@ -1,0 +1,179 @@
+"""What the three nodes share: parameters from the settings, and a status once a second."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from fcc_ros.config import values
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import NODE_GROUPS, Setting, definitions
+from fcc_ros.errors import FccError, printable
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+SILENCE_LIMIT = 2.0  # seconds without input before it is an error
+_LOG_INTERVAL = 10.0  # seconds between repeats of a lasting problem
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """Matches reliable and best-effort publishers alike, and never waits for a lost message."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@dataclass
+class Status:
+    summary: str  # shown while there is nothing else to say
+    errors: list[str] = field(default_factory=list)  # there can be no direction
+    warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    values: dict[str, Any] = field(default_factory=dict)
+
+
+class Input:
+    """Remembers when good and bad input last came."""
+
+    def __init__(self) -> None:
+        self._last_good, self._last_bad, self._refusal = time.monotonic(), 0.0, ""
+
+    def accept(self) -> None:
+        self._last_good = time.monotonic()
+
+    def refuse(self, reason: str) -> None:
+        self._last_bad, self._refusal = time.monotonic(), reason
+
+    def explain(self, status: Status, silence: str, interval: float) -> None:
+        """Add what is wrong to `status`. Good input is due every `interval` seconds."""
+        now = time.monotonic()
+        silent = now - self._last_good > max(SILENCE_LIMIT, 2 * interval)
+        if self._refusal and now - self._last_bad < SILENCE_LIMIT:
+            silence = self._refusal
+            status.warnings.append(self._refusal)
+        if silent:  # all else that the status says is of the past
+            status.errors, status.warnings, status.notices = [silence], [], []
+
+
+class FccNode(Node):
+    """`given` holds every setting of the node, checked. `lock` guards what its threads share."""
+
+    def __init__(self, kind: str, parameters: Parameters) -> None:
+        super().__init__(kind)
+        self.lock = threading.Lock()
+        self._logged: dict[str, float] = {}
+        given = parameters.for_node(kind, self.get_fully_qualified_name())
+        if values.to_bool("use_sim_time", given.get("use_sim_time", False)):
+            self.set_parameters([Parameter("use_sim_time", value=True)])
+        self.given: dict[str, Any] = {}
+        for group in NODE_GROUPS[kind]:
+            self.given |= vars(group.pick(given))
+        for name, setting in definitions(*NODE_GROUPS[kind]).items():
+            value = self.given[name]
+            value = list(value) if isinstance(value, tuple) else value
+            self.declare_parameter(name, value, _describe(setting), ignore_override=True)
+        self.add_on_set_parameters_callback(self._on_set_parameters)
+        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics")
+
+    def status(self) -> Status:
+        raise NotImplementedError
+
+    def apply(self, changes: dict[str, Any]) -> None:
+        """Put live settings in force, all or none. Raise FccError to refuse them."""
+
+    def advertise(self, message_type: type, topic: str, qos: Any = 10) -> Any:
+        # Each default event handler would lengthen every wake-up of the executor.
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(message_type, topic, qos, event_callbacks=events)
+
+    def listen(
+        self, message_type: type, topic: str, callback: Callable[[Any], None], qos: Any
+    ) -> Any:
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self.create_subscription(message_type, topic, callback, qos, event_callbacks=events)
+
+    def now(self) -> int:
+        """ROS time in nanoseconds. Without simulated time that is the system's, which is cheaper."""
+        clock = self.get_clock()
+        return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.time_ns()
+
+    def inform(self, text: str) -> None:
+        self.get_logger().info(printable(text))
+
+    def warn(self, text: str) -> None:
+        self.get_logger().warning(printable(text))
+
+    def report(self) -> None:
+        """Log what is wrong, and publish the status."""
+        with self.lock:
+            status = self.status()
+        self._log(status)
+        if not self._diagnostics.get_subscription_count():
+            return
+        entry = DiagnosticStatus(
+            name=self.get_fully_qualified_name().lstrip("/"),
+            hardware_id=self.given.get("array", ""),
+            message="; ".join(status.errors + status.warnings + status.notices) or status.summary,
+            values=[KeyValue(key=key, value=str(value)) for key, value in status.values.items()],
+        )
+        entry.message, entry.hardware_id = printable(entry.message), printable(entry.hardware_id)
+        entry.level = entry.ERROR if status.errors else entry.WARN if status.warnings else entry.OK
+        message = DiagnosticArray(status=[entry])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def _log(self, status: Status) -> None:
+        now, problems = time.monotonic(), status.errors + status.warnings
+        for text in status.notices:
+            if text not in self._logged:
+                self.inform(text)
+                self._logged[text] = float("inf")
+        self._logged = {text: at for text, at in self._logged.items() if now - at < _LOG_INTERVAL}
+        for text in problems:
+            if text not in self._logged:
+                self.warn(text)
+                self._logged[text] = now
+
+    def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: p.value for p in parameters if p.name in self.given}
+        try:
+            with self.lock:
+                self.apply(changes)
+                self.given |= changes
+        except FccError as error:
+            return SetParametersResult(successful=False, reason=printable(str(error)))
+        return SetParametersResult(successful=True)
+
+
+def _describe(setting: Setting) -> ParameterDescriptor:
+    unit = f" Unit: {setting.unit}." if setting.unit else ""
+    # With a fixed type, `ros2 param set ... alpha 1` would be refused as an integer.
+    descriptor = ParameterDescriptor(
+        description=setting.description + unit,
+        additional_constraints=setting.allowed,
+        read_only=not setting.live,
+        dynamic_typing=True,
+    )
+    if setting.bounds and isinstance(setting.default, int):
+        low, high = map(int, setting.bounds)
+        descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+    elif setting.bounds:
+        least, most = map(float, setting.bounds)
+        descriptor.floating_point_range = [FloatingPointRange(from_value=least, to_value=most)]
+    return descriptor

@@ -1,0 +1,88 @@
+"""doa_search: the pairs' curves to directions, on `doa`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Int32
+from visualization_msgs.msg import MarkerArray
+
+from fcc_ros.audio.pcm import NANOSECONDS
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import BlockSettings, DoaSettings
+from fcc_ros.dsp.doa import DirectionFinder
+from fcc_ros.dsp.plan import PHAT_WEIGHT
+from fcc_ros.dsp.records import Records, checked_records
+from fcc_ros.dsp.space import azimuth_to_degrees
+from fcc_ros.dsp.tracker import Source
+from fcc_ros.errors import FccError
+from fcc_ros.messages import SOURCE, read_tdoa
+from fcc_ros.nodes.base import FccNode, Input, Status, best_effort
+from fcc_ros.nodes.markers import make_markers
+from fcc_ros.nodes.wire import cloud_bytes, pose_bytes, to_stamp
+
+
+class DoaSearch(FccNode):
+    """`composed`: fcc_tdoa hands its records over. Otherwise the node subscribes."""
+
+    def __init__(self, parameters: Parameters, composed: bool) -> None:
+        super().__init__("doa_search", parameters)
+        self._finder = DirectionFinder(DoaSettings.pick(self.given))
+        self._input, self._described = Input(), ""
+        self._found: list[Source] = []
+        self._stamp, self._interval = 0, BlockSettings.block_duration
+        self._doa = self.advertise(PoseStamped, "doa")
+        self._sources = self.advertise(PointCloud2, "doa/sources")
+        self._markers = self.advertise(MarkerArray, "doa/markers")
+        self._degrees = self.advertise(Int32, "sound_direction")
+        if not composed:
+            self.listen(PointCloud2, "tdoa", self._on_message, best_effort(8))
+
+    def on_records(self, records: Records, stamp: int, frame_id: str) -> None:
+        with self.lock:
+            self._found = sources = self._finder.process(records, stamp / NANOSECONDS)
+        self._input.accept()
+        if 0 < stamp - self._stamp <= 2 * NANOSECONDS:
+            self._interval = (stamp - self._stamp) / NANOSECONDS
+        self._stamp = stamp
+
+        if sources and self._doa.get_subscription_count():
+            self._doa.publish(pose_bytes(sources[0], stamp, frame_id))
+        if sources and self._degrees.get_subscription_count():
+            self._degrees.publish(Int32(data=int(azimuth_to_degrees(sources[0].azimuth, 0))))
+        if self._sources.get_subscription_count():
+            rows = [(*s.direction, s.azimuth, s.elevation, s.confidence, s.id) for s in sources]
+            self._sources.publish(cloud_bytes(np.array(rows, SOURCE), stamp, frame_id))
+        if self._markers.get_subscription_count():
+            lifetime = round(max(0.2, 2 * self._interval) * NANOSECONDS)
+            self._markers.publish(make_markers(records, sources, stamp, frame_id, lifetime))
+        if self._finder.description is not self._described:
+            self._described = self._finder.description
+            self.inform(self._described)
+
+    def apply(self, changes: dict[str, Any]) -> None:
+        self._finder.settings = self._finder.settings.updated(changes)
+
+    def status(self) -> Status:
+        status = Status("a source is heard" if self._found else "no source is heard")
+        status.warnings, status.notices = self._finder.problems, self._finder.notices
+        status.values["sources"] = len(self._found)
+        if self._found:
+            status.values["azimuth (deg)"] = f"{math.degrees(self._found[0].azimuth):.1f}"
+        silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
+        self._input.explain(status, silence, self._interval)
+        return status
+
+    def _on_message(self, message: PointCloud2) -> None:
+        try:
+            records = checked_records(np.asarray(read_tdoa(message)), PHAT_WEIGHT)
+        except FccError as error:
+            self._input.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
+        else:
+            self.on_records(
+                records, max(to_stamp(message.header.stamp), 0), message.header.frame_id
+            )

@@ -1,0 +1,110 @@
+"""fcc_tdoa: audio to each pair's delay and angle, on `tdoa`."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Callable
+from typing import Any
+
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float32MultiArray, MultiArrayDimension
+
+from fcc_ros.audio.pcm import Block, StreamFormat
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import ArraySettings, StreamSettings, TdoaSettings
+from fcc_ros.dsp.health import Fault, power_to_db
+from fcc_ros.dsp.records import Records
+from fcc_ros.dsp.tdoa import TdoaEstimator
+from fcc_ros.errors import FccError
+from fcc_ros.nodes.audio_input import AudioInput
+from fcc_ros.nodes.base import FccNode, Input, Status
+from fcc_ros.nodes.wire import cloud_bytes
+
+
+class FccTdoa(FccNode):
+    """`captured`: the format that audio_capture will hand over. Without it, the node subscribes."""
+
+    def __init__(self, parameters: Parameters, captured: StreamFormat | None) -> None:
+        super().__init__("fcc_tdoa", parameters)
+        self.hand_over: Callable[[Records, int, str], None] | None = None
+        self._array = MicArray.from_settings(ArraySettings.pick(self.given))
+        expected = captured or StreamFormat.expected(self._array, StreamSettings.pick(self.given))
+        self._start(expected)
+        self._input, self._reported_loss = Input(), 0
+        self._tdoa = self.advertise(PointCloud2, "tdoa")
+        self._lists = {
+            "tdoa": self.advertise(Float32MultiArray, "tdoa/delays"),
+            "angle": self.advertise(Float32MultiArray, "tdoa/angles"),
+        }
+        self._topics = None if captured else AudioInput(self, self._input, expected, self.on_block)
+
+    def on_block(self, block: Block, frame_id: str = "") -> None:
+        stream = block.format
+        try:
+            with self.lock:
+                if stream is not self._format and stream != self._format:
+                    self._start(stream)
+                if block.after_gap:
+                    self.estimator.mark_gap()
+                first = self.estimator.samples_taken
+                pairs = self.estimator.process(stream.decode(block.data))
+        except FccError as error:
+            self._input.refuse(str(error))
+            return
+        self._input.accept()
+        if not frame_id or self.given["frame_id"] != StreamSettings.frame_id:
+            frame_id = self.given["frame_id"]
+        for step, newest in enumerate(pairs.newest_samples):
+            self._publish(
+                pairs.records[step], block.stamp + stream.nanoseconds(newest - first), frame_id
+            )
+
+    def apply(self, changes: dict[str, Any]) -> None:
+        self.estimator.update(**changes)
+
+    def status(self) -> Status:
+        estimator = self.estimator
+        status = Status(estimator.describe())
+        (status.warnings if estimator.can_resolve else status.errors).extend(estimator.problems)
+        for channel, (power, fault, _) in zip(
+            estimator.channels, estimator.health.tolist(), strict=True
+        ):
+            status.values[f"channel {channel} level (dBFS)"] = f"{power_to_db(power):.1f}"
+            status.values[f"channel {channel} verdict"] = Fault(fault).name.lower()
+        if self._topics:
+            lost = self._topics.assembler.lost_samples
+            status.values |= {"lost (samples)": lost, "gaps": self._topics.assembler.gaps}
+            if lost > self._reported_loss:
+                status.warnings.append("audio was lost on its way: check the network and CPU load")
+            self._reported_loss = lost
+        self._input.explain(status, self._silence(), self.given["block_duration"])
+        return status
+
+    def _silence(self) -> str:
+        cure = (
+            "check its publisher, the namespace and ROS_DOMAIN_ID"
+            if self._topics
+            else "see audio_capture"
+        )
+        return f"no audio on {self.resolve_topic_name('audio_stamped')} for 2 s: {cure}"
+
+    def _start(self, stream: StreamFormat) -> None:
+        self._array.channel_map(stream.channels)
+        self.estimator = TdoaEstimator(
+            self._array, stream.sample_rate, **TdoaSettings.among(self.given)
+        )
+        self._format = stream
+        self.inform(self.estimator.describe())
+
+    def _publish(self, records: Records, stamp: int, frame_id: str) -> None:
+        if self.hand_over:
+            self.hand_over(records, stamp, frame_id)
+        if self._tdoa.get_subscription_count():
+            self._tdoa.publish(cloud_bytes(records, stamp, frame_id))
+        for name, publisher in self._lists.items():
+            if publisher.get_subscription_count():
+                message = Float32MultiArray(data=array.array("f", records[name].tobytes()))
+                size = len(records)
+                message.layout.dim = [MultiArrayDimension(label="pair", size=size, stride=size)]
+                publisher.publish(message)

@@ -1,0 +1,50 @@
+"""Runs one node, or all three, in this process."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from fcc_ros.config.launching import nodes_for
+from fcc_ros.config.parameters import Parameters
+from fcc_ros.nodes.audio_capture import AudioCapture
+from fcc_ros.nodes.base import FccNode
+from fcc_ros.nodes.doa_search import DoaSearch
+from fcc_ros.nodes.fcc_tdoa import FccTdoa
+from fcc_ros.nodes.process import ros_process
+
+
+def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str]) -> None:
+    """Run the node named `only`, or else all three, which then hand arrays to one another."""
+    with ros_process(ros_args) as process:
+        composed = only is None
+        names = (
+            [only]
+            if only
+            else nodes_for(parameters.for_node("audio_capture", _full_name(ros_args)))
+        )
+        capture = AudioCapture(parameters, composed) if "audio_capture" in names else None
+        captured = capture.source.format if capture else None
+        tdoa = FccTdoa(parameters, captured) if "fcc_tdoa" in names else None
+        doa = DoaSearch(parameters, composed) if "doa_search" in names else None
+        nodes: list[FccNode] = [node for node in (capture, tdoa, doa) if node]
+        for node in nodes:
+            process.add(node)
+        for warning in parameters.warnings:
+            nodes[0].warn(warning)
+
+        if tdoa and doa:
+            tdoa.hand_over = doa.on_records
+        if capture:
+            process.start(lambda: capture.capture(process.stop, tdoa.on_block if tdoa else None))
+
+        def report() -> None:
+            for node in nodes:
+                node.report()
+
+        process.run(report, interval=1.0)
+
+
+def _full_name(ros_args: Sequence[str]) -> str:
+    """audio_capture's name, which is needed to learn whether there is to be such a node."""
+    namespaces = [argument.split(":=")[1] for argument in ros_args if "__ns:=" in argument]
+    return f"{namespaces[0].rstrip('/') if namespaces else ''}/audio_capture"

@@ -1,0 +1,40 @@
+"""The microphones and the sources as markers for RViz and Foxglove."""
+
+from __future__ import annotations
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from fcc_ros.dsp.records import Records, baselines_of
+from fcc_ros.dsp.tracker import Source
+from fcc_ros.nodes.wire import orientation_of, to_quaternion, to_time
+
+_COLOURS = ((1.0, 0.5, 0.05), (0.12, 0.47, 0.9), (0.17, 0.7, 0.17), (0.84, 0.15, 0.16))
+
+
+def make_markers(
+    records: Records, sources: list[Source], stamp: int, frame_id: str, lifetime: int
+) -> MarkerArray:
+    """Each arrow expires after `lifetime` nanoseconds, so none outlasts its source or the node."""
+    header = Header(stamp=to_time(stamp), frame_id=frame_id)
+    microphones = Marker(header=header, ns="microphones", type=Marker.SPHERE_LIST)
+    microphones.scale = Vector3(x=0.012, y=0.012, z=0.012)
+    microphones.color = ColorRGBA(r=0.9, g=0.9, b=0.9, a=1.0)
+    # The baselines give the positions but for an offset, so the centre stands at the origin.
+    positions = np.vstack([np.zeros(3), baselines_of(records[records["mic_a"] == 0])])
+    centred = (positions - positions.mean(axis=0)).tolist()
+    microphones.points = [Point(x=x, y=y, z=z) for x, y, z in centred]
+
+    markers, expiry = [microphones], to_time(lifetime)
+    for source in sources:
+        arrow = Marker(header=header, ns="sources", id=source.id % 2**31, type=Marker.ARROW)
+        arrow.pose.orientation = to_quaternion(orientation_of(source))
+        arrow.scale = Vector3(x=0.25 + 0.5 * source.confidence, y=0.03, z=0.03)
+        red, green, blue = _COLOURS[source.id % len(_COLOURS)]
+        arrow.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
+        arrow.lifetime = Duration(sec=expiry.sec, nanosec=expiry.nanosec)
+        markers.append(arrow)
+    return MarkerArray(markers=markers)

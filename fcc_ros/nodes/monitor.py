@@ -1,0 +1,91 @@
+"""Listens to a running graph for `fcc_ros monitor`."""
+
+from __future__ import annotations
+
+import os
+import re
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from sensor_msgs.msg import PointCloud2
+
+from fcc_ros.audio.pcm import NANOSECONDS
+from fcc_ros.config.settings import NODE_GROUPS
+from fcc_ros.dsp.tracker import Source
+from fcc_ros.errors import FccError
+from fcc_ros.messages import read_sources
+from fcc_ros.nodes.base import SILENCE_LIMIT, best_effort
+from fcc_ros.nodes.process import ros_process
+from fcc_ros.nodes.wire import to_stamp
+
+_STALE = 3.0  # seconds after which a node's status no longer holds
+
+
+class View(NamedTuple):
+    time: float  # ROS time of the newest step, seconds
+    sources: list[Source]
+    levels: dict[str, tuple[float, str]]  # channel: (dBFS, verdict)
+    warnings: list[str]
+
+
+def watch(show: Callable[[View], None], interval: float, ros_args: Sequence[str]) -> None:
+    """Call `show` every `interval` seconds, until a signal."""
+    with ros_process(ros_args) as process:
+        listener = Listener(rclpy.create_node(f"fcc_monitor_{os.getpid()}"))
+        process.add(listener.node)
+        process.run(lambda: show(listener.view()), interval)
+
+
+class Listener:
+    def __init__(self, node: Any) -> None:
+        self.node = node
+        self._step: tuple[float, list[Source]] = (0.0, [])
+        self._last_step = time.monotonic()
+        self._statuses: dict[str, tuple[float, DiagnosticStatus]] = {}
+        self._names = {f"{node.get_namespace()}/{name}".lstrip("/") for name in NODE_GROUPS}
+        self._sources = node.create_subscription(
+            PointCloud2, "doa/sources", self._on_step, best_effort(1)
+        )
+        node.create_subscription(
+            DiagnosticArray, "/diagnostics", self._on_statuses, best_effort(50)
+        )
+
+    def view(self) -> View:
+        now, (stamp, sources) = time.monotonic(), self._step
+        statuses = [status for at, status in list(self._statuses.values()) if now - at < _STALE]
+        warnings = [
+            f"{status.name}: {status.message}"
+            for status in statuses
+            if status.level != DiagnosticStatus.OK or "background_duration" in status.message
+        ]
+        if now - self._last_step > SILENCE_LIMIT:
+            sources = []
+            warnings = warnings or [
+                f"nothing on {self._sources.topic_name}: start the nodes, or check the namespace "
+                "and ROS_DOMAIN_ID"
+            ]
+        values = {entry.key: entry.value for status in statuses for entry in status.values}
+        levels = {
+            match[1]: (float(level), values.get(f"channel {match[1]} verdict", ""))
+            for key, level in values.items()
+            if (match := re.fullmatch(r"channel (\d+) level \(dBFS\)", key))
+            and re.fullmatch(r"-?\d+\.\d", level)
+        }
+        return View(stamp, sources, levels, warnings)
+
+    def _on_step(self, message: PointCloud2) -> None:
+        try:
+            rows = read_sources(message)[["id", "x", "y", "z", "confidence"]].tolist()
+        except FccError:
+            return  # the wait for a good one is reported
+        sources = [Source(id, (x, y, z), confidence) for id, x, y, z, confidence in rows]
+        self._step = (to_stamp(message.header.stamp) / NANOSECONDS, sources)
+        self._last_step = time.monotonic()
+
+    def _on_statuses(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if status.name in self._names:
+                self._statuses[status.name] = (time.monotonic(), status)

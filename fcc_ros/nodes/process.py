@@ -1,0 +1,93 @@
+"""A process that uses ROS: its start, its threads, and its prompt end on a signal."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from fcc_ros.errors import FccError
+
+_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+
+
+class RosProcess:
+    """The threads of a process that uses ROS. Whichever ends first ends the others."""
+
+    def __init__(self) -> None:
+        self.stop = threading.Event()
+        self._executor = SingleThreadedExecutor()
+        self._nodes: list[Node] = []
+        self._threads: list[threading.Thread] = []
+        self._failure: Exception | None = None
+
+    def add(self, node: Node) -> None:
+        self._nodes.append(node)
+        self._executor.add_node(node)
+
+    def start(self, work: Callable[[], None]) -> None:
+        def run() -> None:
+            try:
+                work()
+            except Exception as error:
+                self._failure = error
+            os.kill(os.getpid(), signal.SIGTERM)
+
+        self._threads.append(threading.Thread(target=run, daemon=True))
+        self._threads[-1].start()
+
+    def run(self, tick: Callable[[], None], interval: float) -> None:
+        """Serve the nodes, and call `tick` every `interval` seconds, until a signal or a failure.
+
+        A ROS timer would wake the executor, which is costly, and would stop with simulated time.
+        """
+        self.start(self._spin)
+        due = time.monotonic() + interval
+        while not signal.sigtimedwait(_STOP_SIGNALS, max(due - time.monotonic(), 0)):
+            tick()
+            due = max(due + interval, time.monotonic())
+        if self._failure:
+            raise self._failure
+
+    def close(self) -> None:
+        self.stop.set()
+        self._executor.wake()
+        for thread in self._threads:
+            thread.join(0.5)
+        self._executor.shutdown(0.5)
+        for node in self._nodes:
+            node.destroy_node()
+
+    def _spin(self) -> None:
+        while not self.stop.is_set():
+            self._executor.spin_once()
+
+
+@contextmanager
+def ros_process(ros_args: Sequence[str]) -> Iterator[RosProcess]:
+    # Blocked before any thread starts, signals reach only RosProcess.run, and interrupt nothing.
+    signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+    try:
+        rclpy.init(args=["fcc_ros", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        reason = str(error).split(", at ")[0]
+        raise FccError(
+            f"ROS did not start ({reason}): check --ros-args and ROS_DOMAIN_ID"
+        ) from None
+    process = RosProcess()
+    try:
+        yield process
+    except InvalidNamespaceException as error:
+        raise FccError(f"{str(error).splitlines()[0]} Use letters, digits and _") from None
+    finally:
+        process.close()
+        rclpy.shutdown()

@@ -1,0 +1,101 @@
+"""Builds the messages of every step.
+
+Converting a Python message costs more than all the arithmetic of a step. So ROS serialises each
+kind of message once, and later ones are that copy with a new stamp and a new payload.
+"""
+
+from __future__ import annotations
+
+import array
+import math
+import struct
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped, Quaternion
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import PointCloud2, PointField
+
+from fcc_ros.audio.pcm import NANOSECONDS
+from fcc_ros.dsp.records import Records
+from fcc_ros.dsp.tracker import Source
+from fcc_ros.messages import POINT_TYPES
+
+_STAMP = struct.Struct("<iI")
+_STAMP_START = 4  # after CDR's own header
+_QUATERNION = struct.Struct("<4d")
+
+
+def to_time(stamp: int) -> Time:
+    seconds, nanoseconds = divmod(stamp, NANOSECONDS)
+    return Time(sec=seconds, nanosec=nanoseconds)
+
+
+def to_stamp(time: Time) -> int:
+    return int(time.sec * NANOSECONDS + time.nanosec)
+
+
+def orientation_of(source: Source) -> tuple[float, float, float, float]:
+    """Return the quaternion (x, y, z, w) that turns +x toward the source, without roll."""
+    yaw, pitch = source.azimuth / 2, -source.elevation / 2
+    sin, cos = math.sin(pitch), math.cos(pitch)
+    return -math.sin(yaw) * sin, math.cos(yaw) * sin, math.sin(yaw) * cos, math.cos(yaw) * cos
+
+
+def to_quaternion(parts: tuple[float, ...]) -> Quaternion:
+    return Quaternion(**dict(zip("xyzw", parts, strict=True)))
+
+
+def cloud_bytes(records: Records, stamp: int, frame_id: str) -> bytes:
+    """Return a serialised PointCloud2 of records (count,)."""
+    return _cloud_stencil(records.dtype, len(records), frame_id).fill(stamp, records.tobytes())
+
+
+def pose_bytes(source: Source, stamp: int, frame_id: str) -> bytes:
+    """Return a serialised PoseStamped at the origin, with +x toward the source."""
+    return _pose_stencil(frame_id).fill(stamp, _QUATERNION.pack(*orientation_of(source)))
+
+
+class _Stencil:
+    """A serialised message that starts with a header, cut open where it holds `placeholder`."""
+
+    def __init__(self, message: Any, placeholder: bytes) -> None:
+        whole = serialize_message(message)
+        start = whole.rindex(placeholder)
+        self._lead = whole[:_STAMP_START]
+        self._middle = whole[_STAMP_START + _STAMP.size : start]
+        self._end = whole[start + len(placeholder) :]
+
+    def fill(self, stamp: int, payload: bytes) -> bytes:
+        seconds, nanoseconds = divmod(stamp, NANOSECONDS)
+        time = _STAMP.pack(min(seconds, 2**31 - 1), nanoseconds)
+        return b"".join((self._lead, time, self._middle, payload, self._end))
+
+
+@lru_cache(maxsize=16)
+def _cloud_stencil(dtype: np.dtype[np.void], count: int, frame_id: str) -> _Stencil:
+    size = count * dtype.itemsize
+    placeholder = b"\xa5" * size  # unlike the is_dense and the padding that follow it
+    cloud = PointCloud2(
+        height=1, width=count, point_step=dtype.itemsize, row_step=size, is_dense=True
+    )
+    cloud.header.frame_id, cloud.data = frame_id, array.array("B", placeholder)
+    cloud.fields = [
+        PointField(
+            name=name,
+            offset=offset,
+            datatype=POINT_TYPES.index(kind.base.str[1:]) + 1,
+            count=math.prod(kind.shape),
+        )
+        for name, (kind, offset, *_) in (dtype.fields or {}).items()
+    ]
+    return _Stencil(cloud, placeholder)
+
+
+@lru_cache(maxsize=16)
+def _pose_stencil(frame_id: str) -> _Stencil:
+    pose, placeholder = PoseStamped(), (0.1, 0.2, 0.3, 0.4)
+    pose.header.frame_id, pose.pose.orientation = frame_id, to_quaternion(placeholder)
+    return _Stencil(pose, _QUATERNION.pack(*placeholder))
