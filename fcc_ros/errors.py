@@ -12,7 +12,7 @@ class FccError(ValueError):
 
 
 def nearest(name: object, known: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """Return the known name that is most like `name`, if any is at least `cutoff` (0 to 1) alike."""
+    """Return the known name most like `name`, if any is at least `cutoff` (0 to 1) alike."""
     matches = difflib.get_close_matches(str(name)[:80].lower(), list(known), 1, cutoff)
     return matches[0] if matches else None
 

@@ -20,7 +20,8 @@ SOURCE = np.dtype(
         ("id", "<u4"),
     ]
 )
-_TDOA_FIELDS = ["x", "y", "z", "mic_a", "mic_b", "tdoa", "angle", "confidence", "max_tdoa", "lag_step", "correlation"]
+_TDOA_FIELDS = ["x", "y", "z", "mic_a", "mic_b", "tdoa", "angle", "confidence"]
+_TDOA_FIELDS += ["max_tdoa", "lag_step", "correlation"]
 
 
 def read_tdoa(msg: Any) -> np.recarray[Any, Any]:

@@ -63,11 +63,11 @@ class Pcm:
     def __init__(self, device: str, wanted: StreamFormat, period: int) -> None:
         self.device, self._alsa = device, library()
         self._pcm: Any = None
+        self._poller = select.poll()
+        self.is_card = "hw:" in device  # and no sound server
+        self._silent = False
         try:
             self.format = self._open(wanted, period)
-            self._poller = select.poll()
-            for descriptor, events in self._pcm.polldescriptors():
-                self._poller.register(descriptor, events)
         except self._alsa.ALSAAudioError as error:
             self.close()
             raise _explain(device, str(error)) from None
@@ -77,15 +77,21 @@ class Pcm:
 
     def read(self, timeout: float) -> bytes:
         """Wait up to `timeout` seconds for audio, and return all that there is."""
-        data = self._drain()
+        self._silent = False
+        data = self._drain()  # the first read starts the stream
         if not data and self._poller.poll(timeout * 1000):
             data = self._drain()
             if not data:
                 time.sleep(0.004)  # Plug-ins may signal too early, which must not become a spin.
+        self._silent = not data
         return data
 
     def close(self) -> None:
-        if self._pcm is not None:
+        if self._silent and not self.is_card:
+            # Closing would wait 30 s for a frozen sound server, and hold the GIL meanwhile.
+            # So the handle is kept for as long as the process lives.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._pcm))
+        elif self._pcm is not None:
             self._pcm.close()
 
     def _drain(self) -> bytes:
@@ -120,6 +126,7 @@ class Pcm:
             self._pcm = pcm = alsa.PCM(**basics, **stream, periodsize=period, periods=_PERIODS)
             info = pcm.info()
             rate, channels, code = info["rate"], info["channels"], info["format"]
+            self.is_card |= info["card_no"] >= 0
         except TypeError:  # Before 0.10, setters do it, and each returns what was granted.
             self._pcm = pcm = alsa.PCM(**basics)
             with warnings.catch_warnings():
@@ -129,6 +136,8 @@ class Pcm:
                 while period * channels * 4 > _LEGACY_PERIOD_BYTES:
                     period //= 2
                 pcm.setperiodsize(period)
+        for descriptor, events in pcm.polldescriptors():
+            self._poller.register(descriptor, events)
         granted = [kind for kind in SAMPLE_FORMATS if self._code(kind) == code]
         if not granted:
             raise FccError(

@@ -137,8 +137,9 @@ class _Backlog:
 
     def holds(self, stamp: int, duration: int, arrival: int) -> bool:
         lag = arrival - stamp
-        self._unhurried = self._unhurried + 1 if arrival - self._arrival > duration / 2 else 0
         late = self._least_lag is not None and lag - self._least_lag > MOST_BACKLOG * NANOSECONDS
+        unhurried = late and arrival - self._arrival > duration / 2
+        self._unhurried = self._unhurried + 1 if unhurried else 0
         stepped_back = stamp < self._stamp - MOST_BACKLOG * NANOSECONDS
         if self._least_lag is None or lag < self._least_lag or stepped_back or self._unhurried > 1:
             self._least_lag, late = lag, False

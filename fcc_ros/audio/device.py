@@ -36,10 +36,12 @@ class Device:
         self.problem = ""
         self.overruns = self.lost_samples = 0
         self._device, self._array, self._stream, self._block = device, array, stream, block
+        self._retrying = False
         self._delivered_until: int | None = None
 
     def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
         """Yield blocks until `stop`, through every failure."""
+        self._retrying = True
         while not stop.is_set():
             try:
                 yield from self.blocks_until_failure(clock, stop)
@@ -105,10 +107,7 @@ class Device:
             data = pcm.read(timeout=0.2)
             if not data:
                 if time.monotonic() > deadline:
-                    raise FccError(
-                        f"{shown(pcm.device)} has stalled: it is open but sends no audio. "
-                        "Replug it, and check its power"
-                    )
+                    self._on_stall(pcm)
                 continue
             self.problem, deadline = "", time.monotonic() + patience
             waiting += data
@@ -127,6 +126,15 @@ class Device:
                 self._account(begins, size, after_gap)
                 yield Block(data, pcm.format, clock.stamp(begins), after_gap)
                 first, after_gap = first + size, False
+
+    def _on_stall(self, pcm: alsa.Pcm) -> None:
+        """A card is opened again. A sound server is waited for, since opening it would hang."""
+        self.problem = (
+            f"{shown(pcm.device)} has stalled: it is open but sends no audio. "
+            "Replug it, and check its power or its sound server"
+        )
+        if pcm.is_card or not self._retrying:
+            raise FccError(self.problem)
 
     def _account(self, begins: int, size: int, after_gap: bool) -> None:
         if after_gap and self._delivered_until is not None:

@@ -231,7 +231,7 @@ def _flag(name: str) -> str:
 
 
 def _spell_switches(argv: Sequence[str]) -> list[str]:
-    """Turn `--tracking false` and `--tracking=false` into --no-tracking, as parameters are typed."""
+    """Turn `--tracking false` or `--tracking=false`, as parameters are typed, into a switch."""
     switches = [name for name, setting in ALL_SETTINGS.items() if isinstance(setting.default, bool)]
     flags = {_flag(name): name for name in (*switches, "use_sim_time")}
     words: list[str] = []

@@ -127,7 +127,7 @@ def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
     localizer = Localizer(array, _RATE, kernel=kernel)
     search, records = localizer.finder.search, localizer.estimator.process(noise).records[1]
     jobs: dict[str, Job] = {
-        "search": (lambda: (search.load(records, True), next(search.peaks())), 1),
+        "search": (lambda: (search.load(records, True), search.find()), 1),
         "tdoa_phat": (partial(phat.process, noise), hops),
         "tdoa_onset": (partial(onset.process, noise), hops),
         "tdoa_phat_numpy": (partial(numpy.process, noise[: 8 * _HOP]), 8),

@@ -45,7 +45,7 @@ def _hear(
         recording = Recording(name, array, given)
     else:
         say(
-            f"Stand 1 to 2 m to the robot's {which}, press Enter, and talk for {arguments.duration} s."
+            f"Stand 1-2 m to the robot's {which}, press Enter, talk for {arguments.duration} s."
         )
         if not sys.stdin.readline():
             raise FccError("there is no keyboard to wait for: give --front and --left recordings")

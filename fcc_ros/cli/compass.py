@@ -6,14 +6,11 @@ import math
 import shutil
 import sys
 import textwrap
-from typing import TYPE_CHECKING
 
 from fcc_ros.dsp.space import azimuth_to_degrees
 from fcc_ros.dsp.tracker import Source
 from fcc_ros.errors import printable
-
-if TYPE_CHECKING:
-    from fcc_ros.nodes.monitor import View
+from fcc_ros.nodes.view import View
 
 WIDTH, HEIGHT = 79, 23  # the last column and row would scroll some terminals
 _RADIUS = 7  # rows; a character is twice as high as it is wide

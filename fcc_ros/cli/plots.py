@@ -23,7 +23,7 @@ _DOT_COLOURS = ("#ff7f0e", "#00e5ff", "#ff4fd8", "#ffffff")
 
 
 class _Plot:
-    """Keeps a column a step. When there are too many, it keeps every second, then every fourth..."""
+    """Keeps a column a step. With too many, it keeps every second, then every fourth..."""
 
     def __init__(self, name: str) -> None:
         self._path = to_path(name)

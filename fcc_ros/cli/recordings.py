@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import sys
 import threading
 import time
@@ -12,6 +13,7 @@ from contextlib import closing
 from typing import Any
 
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.demo import DemoReader
@@ -35,6 +37,7 @@ from fcc_ros.errors import FccError
 
 Samples = NDArray[Any]
 _CHUNK_DURATION = 0.25  # seconds; problems are looked for after each chunk
+_LONG_RECORDING = 20  # seconds
 _DURATION = Setting(4.0, "How long to listen.", unit="s", bounds=(0.5, 600))
 
 
@@ -85,17 +88,7 @@ class Recording:
         )
 
     def __iter__(self) -> Iterator[Samples]:
-        from tqdm import tqdm
-
-        bar = tqdm(
-            total=self._reader.length,
-            disable=not sys.stderr.isatty(),
-            delay=1,
-            leave=False,
-            bar_format="{percentage:3.0f}% |{bar}| {remaining} left"
-            if self._reader.length
-            else "{elapsed}",
-        )
+        bar = self._progress_bar()
         with closing(self._reader), bar:
             data = self._start
             while data:
@@ -104,6 +97,18 @@ class Recording:
                 yield self.format.decode(data)
                 bar.update(len(data) // self.format.frame_bytes)
                 data = self._reader.read(self._chunk)
+
+    def _progress_bar(self) -> Any:
+        length, (columns, rows) = self._reader.length, shutil.get_terminal_size()
+        is_long = (length or 0) > _LONG_RECORDING * self.format.sample_rate
+        return tqdm(
+            total=length,
+            disable=not (is_long and sys.stderr.isatty()),
+            leave=False,
+            ncols=(columns or 80) - 1,  # a serial console may report no size
+            nrows=rows or 24,
+            bar_format="{percentage:3.0f}% |{bar}| {remaining} left",
+        )
 
 
 class LiveRecording:

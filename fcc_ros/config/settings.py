@@ -137,7 +137,7 @@ class StreamSettings(Settings):
 class SourceSettings(Settings):
     source: str = _setting(
         "device",
-        "Where audio comes from. demo is a synthetic moving source; topic is another node or a bag.",
+        "Where audio comes from. demo is a synthetic talker; topic is another node or a bag.",
         choices=("device", "file", "demo", "topic"),
     )
     device: str = _setting(
@@ -206,7 +206,7 @@ class TdoaSettings(BlockSettings):
         live=True,
     )
     background_duration: float = _setting(
-        1.25,
+        1.0,
         "A sound that stays steady this long becomes background. 0 is never.",
         unit="s",
         bounds=(0, 3600),
@@ -243,7 +243,7 @@ class DoaSettings(Settings):
         1, "Directions reported at once.", bounds=(1, limits.MAX_SOURCES), live=True
     )
     min_confidence: float = _setting(
-        0.2, "The silence gate: no direction is taken below it.", bounds=(0.01, 1), live=True
+        0.1, "The silence gate: no direction is taken below it.", bounds=(0.01, 1), live=True
     )
     tracking: bool = _setting(
         True, "Smooth directions, bridge pauses and keep each source's id.", live=True

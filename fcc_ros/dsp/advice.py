@@ -22,6 +22,7 @@ class SteadySoundWatch:
 
     _LEAST_SCORE = 0.35  # a diffuse field stays below it
     _AVERAGING_TIME = 0.4  # seconds
+    _KNOWN, _CERTAIN = 0.2, 0.5  # shares of the recent steps that showed it
 
     def __init__(self, reach: float) -> None:
         self._reach = reach
@@ -30,18 +31,20 @@ class SteadySoundWatch:
 
     @property
     def noticed(self) -> bool:
-        return self._share > 0.5
+        return self._share > self._CERTAIN
 
     def lies_at(self, place: Vector) -> bool:
-        return self._share > 0.2 and math.dist(place, self.place) < self._reach
+        return self._share > self._KNOWN and math.dist(place, self.place) < self._reach
 
-    def update(self, place: Vector, score: float, elapsed: float) -> None:
-        """Take the strongest peak of a step in which nothing new was heard."""
+    def update(self, place: Vector, score: float, elapsed: float, busy: bool) -> None:
+        """Take the strongest peak of a step with little new sound. `busy`: a source is reported."""
         steady = score > self._LEAST_SCORE and math.dist(place, self.place) < self._reach
+        if busy and not steady and self._share > self._KNOWN:
+            return  # a talker hides the steady sound, and does not end it
         self._share += (steady - self._share) * min(elapsed / self._AVERAGING_TIME, 1)
         if steady:
             self.place = add(self.place, add(place, self.place, -1), 0.3)
-        elif self._share < 0.2:
+        elif self._share < self._KNOWN:
             self.place = place
 
 

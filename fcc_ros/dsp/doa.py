@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from itertools import chain, count, islice
+from itertools import count
 
 from fcc_ros.config.limits import MAX_SOURCES
 from fcc_ros.config.settings import DoaSettings
 from fcc_ros.dsp.advice import MISFIT_WARNING, STEADY_NOTICE, GeometryWatch, SteadySoundWatch
 from fcc_ros.dsp.records import Records, geometry_of
 from fcc_ros.dsp.search import DirectionSearch, Peak
-from fcc_ros.dsp.space import Vector, angles_to_direction, direction_to_angles
-from fcc_ros.dsp.tracker import HOLD, Detection, Source, Tracker
+from fcc_ros.dsp.space import Vector, angles_to_direction, direction_to_angles, dot
+from fcc_ros.dsp.tracker import Detection, Source, Tracker, Untracked
 
 # Two directions are one source while their delays differ by less than this many seconds.
-_REACH_DELAY = 6.5e-5
+_REACH_DELAY = 4.5e-5
 _REACHES = (0.2, 0.4)  # radians
-_CHANCE_SCORE = 0.18
-_BACKGROUND_DOUBT = 6.0
+
+# What a score reaches without any source. Noise gives less with more pairs. A diffuse field
+# gives more on a smaller array, and most where all delays are near zero.
+_NOISE_SCORE = 0.22  # for one pair
+_DIFFUSE_DELAY = 3.4e-5  # seconds; divided by a pair's largest delay
+_DIFFUSE_FALL = 0.6  # from overhead to the horizon
+_MOST_CHANCE = 0.7
+
+_BACKGROUND_DOUBT = 10.0  # times the usual weight is needed from where a steady sound is known
+_BACKGROUND_SHARE = 0.7  # of its lobe is taken out; all of it would push a talker away
+_BACKGROUND_REST = 0.5
 _LEAST_REST = 0.5  # else the little that a strong source leaves would look like a second one
 _ELEVATION_SLACK = math.radians(5)  # a source just past a limit is reported on it
 
@@ -29,7 +37,7 @@ class DirectionFinder:
     def __init__(self, settings: DoaSettings, use_kernel: bool = True) -> None:
         self.settings, self._use_kernel = settings, use_kernel
         self._ids = count()
-        self._time = self._last_heard = -math.inf
+        self._time = -math.inf
         self._idle = False
         self._geometry: object = None
         self._fit = GeometryWatch()
@@ -40,18 +48,19 @@ class DirectionFinder:
         if geometry_of(records) != self._geometry:
             self.adopt(records)
         weight = self.search.load(records, block_alone=True)
-        peaks = self.search.peaks()
-        strongest = next(peaks)
-        detections = self._detect(chain([strongest], peaks), weight)
+        strongest = self.search.find()
+        detections = self._detect(strongest, weight)
         if self.settings.tracking:
             sources = self._tracker.update(detections, time)
         else:
-            sources = self._without_tracking(records, bool(detections), time)
+            self.search.load(records, block_alone=False)
+            averaged = self._detect(self.search.find(), _average_weight(records))
+            sources = self._untracked.update(detections, averaged, time)
 
         if weight > 1:
             self._fit.update(records, time)
         elif weight:
-            self._steady_sound.update(*strongest, min(abs(time - self._time), 0.1))
+            self._steady_sound.update(*strongest, min(abs(time - self._time), 0.1), bool(sources))
         sources = self._within_limits(sources)[: self.settings.max_sources]
         self._time, self._idle = time, bool(weight and not sources)
         return sources
@@ -73,39 +82,42 @@ class DirectionFinder:
         self.description = self.search.space.describe()
         reach = min(max(_REACH_DELAY / float(records["max_tdoa"].max()), _REACHES[0]), _REACHES[1])
         self._tracker = Tracker(self.search.space, reach, self._ids)
+        self._untracked = Untracked(self.search.space)
         self._steady_sound, self._fit = SteadySoundWatch(reach), GeometryWatch()
         self._geometry = geometry_of(records)
-        self._chance_score = _CHANCE_SCORE / math.sqrt(len(records))
+        self._noise_score = _NOISE_SCORE / math.sqrt(len(records))
+        self._diffuse_score = float((_DIFFUSE_DELAY / records["max_tdoa"]).mean())
 
-    def _detect(self, peaks: Iterable[Peak], weight: float) -> list[Detection]:
-        """An unwanted source is found and passed over, or its flank would be taken for one."""
-        rest = 1.0
+    def _detect(self, peak: Peak, weight: float) -> list[Detection]:
+        """Take peak after peak out of the loaded curves, from the strongest on.
+
+        An unwanted source is found and passed over, or its flank would be taken for one.
+        """
+        steady, gate = self._steady_sound, self.settings.min_confidence
         detections: list[Detection] = []
-        for place, score in islice(peaks, MAX_SOURCES + 2):
-            share = min(score / max(rest, _LEAST_REST), 1)
-            clarity = (share - self._chance_score) / (1 - self._chance_score)
-            if clarity * weight / (weight + 1) < self.settings.min_confidence:
+        rest = 1.0  # the share of the new sound that no peak has explained yet
+        if steady.noticed and not steady.lies_at(peak.place):
+            # Some of a steady sound is in every bin, and would pull a talker toward it.
+            rest -= _BACKGROUND_REST * self.search.take_out(steady.place, _BACKGROUND_SHARE)
+            peak = self.search.find()
+        for _ in range(MAX_SOURCES + 2):
+            clarity = self._above_chance(peak.score / max(rest, _LEAST_REST), peak.place)
+            if clarity * weight / (weight + 1) < gate:
                 break
-            doubt = _BACKGROUND_DOUBT if self._steady_sound.lies_at(place) else 1
+            doubt = _BACKGROUND_DOUBT if steady.lies_at(peak.place) else 1
             confidence = clarity * weight / (weight + doubt)
-            wanted = self._is_wanted(self.search.space.lift(place))
-            if wanted and confidence >= self.settings.min_confidence:
-                detections.append(Detection(place, confidence, score * weight))
+            if confidence >= gate and self._is_wanted(self.search.space.lift(peak.place)):
+                detections.append(Detection(peak.place, confidence, peak.score * weight))
             if len(detections) == self.settings.max_sources:
                 break
-            rest -= score
+            rest -= self.search.take_out(peak.place)
+            peak = self.search.find()
         return detections
 
-    def _without_tracking(self, records: Records, heard: bool, time: float) -> list[Source]:
-        """The peaks of the averaged curves, which outlast their sound and so need a time limit."""
-        if heard:
-            self._last_heard = time
-        if not 0 <= time - self._last_heard <= HOLD:
-            return []
-        self.search.load(records, block_alone=False)
-        detections = self._detect(self.search.peaks(), _average_weight(records))
-        lift = self.search.space.lift
-        return [Source(id, lift(d.place), d.confidence) for id, d in enumerate(detections)]
+    def _above_chance(self, score: float, place: Vector) -> float:
+        diffuse = self._diffuse_score * (1 - _DIFFUSE_FALL * dot(place, place))
+        chance = min(self._noise_score + diffuse, _MOST_CHANCE)
+        return (min(score, 1) - chance) / (1 - chance)
 
     def _is_wanted(self, direction: Vector) -> bool:
         azimuth, elevation = direction_to_angles(direction)

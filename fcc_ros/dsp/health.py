@@ -6,9 +6,8 @@ import math
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fcc_ros.dsp.records import HEALTH, Records
+from fcc_ros.dsp.records import HEALTH, Floats, Records
 
 # Levels are judged against the other microphones, never against full scale.
 WEAK_RATIO = 1e-3  # -30 dB
@@ -37,7 +36,7 @@ def power_to_db(power: float) -> float:
     return 10 * math.log10(max(power, 1e-12))
 
 
-def inspect_hop(hop: NDArray[np.float64]) -> Records:
+def inspect_hop(hop: Floats) -> Records:
     """Return HEALTH (mics,) for one hop (mics, samples) alone."""
     seen = np.zeros(len(hop), HEALTH)
     seen["twin"] = -1
@@ -94,7 +93,7 @@ class Verdicts:
         return report
 
 
-def _is_clipping(samples: NDArray[np.float64]) -> bool:
+def _is_clipping(samples: Floats) -> bool:
     low, high = samples.min(), samples.max()
     on_rail = (samples[:-1] == low) | (samples[:-1] == high)
     if not (0.999 <= high <= 1 or -1 <= low <= -0.999):

@@ -52,7 +52,7 @@ class Localizer:
         self.estimator.mark_gap(lost_samples)
 
     def update(self, **settings: Any) -> None:
-        """Change settings that may change while running. If one is refused, all stay as they were."""
+        """Change live settings. If one is refused, all stay as they were."""
         for_pairs, for_directions = _split(settings)
         changed = self.finder.settings.updated(for_directions)
         self.estimator.update(**for_pairs)

@@ -17,8 +17,9 @@ try:
     from fcc_ros.dsp import _kernel
 
     VARIANTS = _kernel.variants()
+    SEARCH: Any = _kernel.Search
 except ImportError:
-    VARIANTS = ()
+    VARIANTS, SEARCH = (), None
 
 # Mirror fcc_stage and fcc_config in kernel.h.
 STAGES = ("input", "fft", "weights", "cross_spectrum", "correlation", "peak")
@@ -51,7 +52,7 @@ def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
     framing = plan.framing
     sizes = (plan.mic_count, framing.frame_size, plan.top_bin, framing.hops_per_step, plan.lags)
     choices = (*ranks, plan.gcc_size, plan.onset, plan.fault_hops)
-    weighting = (constants.FLOOR_FACTOR, constants.ECHO_FACTOR, constants.POWER_SMOOTHING)
+    weighting = (constants.FLOOR_FACTOR, constants.ECHO_FACTOR, constants.ECHO_DECAY)
     levels = (health.WEAK_RATIO, health.NOISY_RATIO, health.FAULT_RECOVERY)
     numbers = (*weighting, constants.PHAT_WEIGHT, *levels, health.CLIP_SWING, health.CLIP_SHARE)
     return [

@@ -19,13 +19,13 @@ from fcc_ros.errors import FccError
 LAG_MARGIN = 4
 
 # Onset weights. A bin is new by the share of its power that exceeds what is known: the noise
-# floor and the echo of the frames before. The floor is a minimum, far below the noise's peaks.
-FLOOR_FACTOR = 6.0
-ECHO_FACTOR = 1.0
-POWER_SMOOTHING = 0.2
+# floor, and the echo of the frames before. reference.py has the formulas.
+FLOOR_FACTOR = 0.82
+ECHO_FACTOR = 0.65
+ECHO_DECAY = 0.87  # a hop: 38 dB a second, as in a very reverberant room
 # state.h has the same two numbers.
-FLOOR_SPANS = 7  # the minimum is kept in this many pieces
-FLOOR_REACH = 3  # bins either side that lift a minimum which is low by luck
+FLOOR_SPANS = 7  # background_duration is remembered in this many pieces
+FLOOR_REACH = 3  # bins either side that lift a floor which is low by luck
 
 # Weights are scaled so that 1 is what a steady noise may reach in a step by chance.
 CHANCE = 0.09  # times the root of the number of bins in a step
@@ -35,7 +35,7 @@ PHAT_WEIGHT = 1000.0  # PHAT knows no chance level: any sound counts in full
 _SPEECH_BAND = 8000.0  # Hz; above it there is little speech, and much to compute
 _LOWEST_ONSET_BIN = 3  # an offset leaks into the bins below
 _FEWEST_BINS = 4
-_TAPER = 0.5
+_TAPER = 0.35  # how strongly the frequencies count less at which a diffuse field is coherent
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Tuning:
     """What may change between any two samples."""
 
     alpha: float
-    floor_hops: int  # in one span of the noise floor's minimum; 0 keeps the floor at zero
+    floor_hops: int  # in one span of the noise floor's memory; 0 keeps the floor at zero
     steady_weight: float
     gains: NDArray[np.float64]  # (top_bin + 1,)
 
@@ -123,7 +123,7 @@ def make_tuning(plan: Plan, settings: TdoaSettings) -> Tuning:
     else:
         gains /= gains.sum()
 
-    span = framing.hops_in(settings.background_duration) / (FLOOR_SPANS + 1)
+    span = framing.hops_in(settings.background_duration) / FLOOR_SPANS
     steady_weight = STEADY_WEIGHT / (framing.hops_per_step * gains.sum())
     return Tuning(settings.alpha, max(round(span), 1) if span else 0, steady_weight, gains)
 

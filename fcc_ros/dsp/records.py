@@ -37,7 +37,7 @@ def record_type(lags: int) -> np.dtype[np.void]:
 
 @lru_cache(maxsize=8)
 def _geometry_type(size: int) -> np.dtype[np.void]:
-    fields = record_type(1).fields or {}
+    fields: Any = record_type(1).fields
     offsets = [fields["x"][1], fields["max_tdoa"][1]]
     return np.dtype(
         {"names": ["a", "b"], "formats": ["V12", "V8"], "offsets": offsets, "itemsize": size}

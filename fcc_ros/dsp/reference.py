@@ -88,7 +88,7 @@ class NumpyEngine:
 
     def _onset_weights(self, spectra: Spectra) -> Floats:
         power = (np.abs(spectra) ** 2).sum(axis=0) / max(len(spectra), 1)
-        known = self._background.floor + constants.ECHO_FACTOR * self._background.smoothed
+        known = self._background.floor + constants.ECHO_FACTOR * self._background.echo
         self._background.learn(power, self._tuning.floor_hops)
         novelty = np.maximum(power - known, 0) / (power + _TINY)
         return self._tuning.gains * (novelty**2 + self._tuning.steady_weight * (power > 0))
@@ -124,24 +124,29 @@ class NumpyEngine:
 
 
 class _Background:
-    """What is known of each bin's power: its recent average, and its noise floor."""
+    """What is known of each bin's power: the echo of recent sound, and the noise floor.
+
+    The floor comes from the quietest of the last spans. It is their peak, times their ratio of
+    peak to mean: one nearby fan flickers far more than diffuse noise, and so needs more room.
+    """
 
     def __init__(self, bins: int) -> None:
-        # The floor starts at zero, so a sound that is steady from the first sample is new too.
-        self.smoothed = self.floor = np.zeros(bins)
-        self._minima = deque([self.floor] * constants.FLOOR_SPANS, constants.FLOOR_SPANS)
-        self._minimum, self._hops = np.full(bins, np.inf), 0
+        # All starts at zero, so a sound that is steady from the first sample is new too.
+        self.echo = self.floor = self._peak = self._sum = np.zeros(bins)
+        self._spans = deque([np.zeros((2, bins))] * constants.FLOOR_SPANS, constants.FLOOR_SPANS)
+        self._hops = 0
 
     def learn(self, power: Floats, span_hops: int) -> None:
-        self.smoothed = self.smoothed + constants.POWER_SMOOTHING * (power - self.smoothed)
-        self._minimum = np.minimum(self._minimum, self.smoothed)
-        self._hops += bool(span_hops)
+        self.echo = np.maximum(power, constants.ECHO_DECAY * self.echo)
+        self._peak, self._sum = np.maximum(self._peak, power), self._sum + power
+        self._hops += 1
         if self._hops >= span_hops > 0:
-            self._minima.append(self._minimum)
-            self._minimum, self._hops = np.full_like(power, np.inf), 0
-            least, width = np.min(self._minima, axis=0), 2 * constants.FLOOR_REACH + 1
-            around = np.convolve(least, np.ones(width) / width, "same")
-            self.floor = constants.FLOOR_FACTOR * np.maximum(least, around)
+            self._spans.append(np.array([self._peak, self._sum / self._hops]))
+            self._peak, self._sum, self._hops = 0 * power, 0 * power, 0
+            peak, mean = np.min(self._spans, axis=0)
+            floor, width = peak**2 / (mean + _TINY), 2 * constants.FLOOR_REACH + 1
+            around = np.convolve(floor, np.ones(width) / width, "same")
+            self.floor = constants.FLOOR_FACTOR * np.maximum(floor, around)
 
 
 def to_unit_scale(samples: NDArray[Any]) -> Floats:

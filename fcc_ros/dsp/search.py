@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +35,8 @@ class Tables(NamedTuple):
     grid: NDArray[np.float32]
     indices: NDArray[np.uint16]
     pole: NDArray[np.float32]
+    sizes: NDArray[np.float32]
+    lobe: NDArray[np.float32]
     merged: NDArray[np.float32]
     fine: NDArray[np.float32]
 
@@ -52,37 +53,25 @@ class DirectionSearch:
         )
         self.tables = _make_tables(slowness / lag_step, lags, self.space, self.spacing)
         self._lobe_reach = _LOBE_REACH / lag_step * _UPSAMPLING
-        engine: Any = native._kernel.Search if use_kernel and native.VARIANTS else NumpySearch
+        engine = native.SEARCH if use_kernel and native.SEARCH else NumpySearch
         self._engine = engine(lags, self.spacing, *self.tables)
 
     def load(self, records: Records, block_alone: bool) -> float:
         """Take one step's curves, of its block alone or averaged. Return the block's weight."""
-        self._records = records
         return float(self._engine.merge(records, block_alone))
 
-    def peaks(self) -> Iterator[Peak]:
-        """Yield the loaded curves' peaks without end, each after the one before is taken out."""
-        while True:
-            direction, score = self._engine.find()
-            yield Peak(self.space.project(direction), score)
-            self._take_out(direction, self._records["weight"] > 0)
+    def find(self) -> Peak:
+        """Return the highest peak of the loaded curves."""
+        direction, score = self._engine.find()
+        return Peak(self.space.project(direction), score)
+
+    def take_out(self, place: Vector, share: float = 1.0) -> float:
+        """Subtract `share` of a source's lobe from the loaded curves. Return the score it had."""
+        return float(self._engine.take_out(self.space.lift(place), share, self._lobe_reach))
 
     def scores(self, directions: Floats) -> Floats:
         """Return the score of each of `directions` (..., 3) on the loaded curves."""
         return _score(self.tables, directions)
-
-    def _take_out(self, direction: Vector, in_use: NDArray[np.bool_]) -> None:
-        """Subtract a source's lobe. Its shape is unknown, but even and the same in all pairs."""
-        fine, members = self.tables.fine, self.tables.members
-        sizes = np.bincount(np.abs(members[in_use]) - 1, minlength=len(fine))[:, None]
-        centres = fine.shape[1] // 2 + self.tables.slopes @ direction
-        distances = np.abs(np.arange(fine.shape[1]) - centres[:, None])
-        rings = (distances + 0.5).astype(int).ravel()
-        counts = np.bincount(rings, np.broadcast_to(sizes, fine.shape).ravel())
-        lobe = np.bincount(rings, fine.ravel()) / np.maximum(counts, 1)
-        steps = np.arange(len(lobe))
-        fading = np.clip(2 - 2 * steps / self._lobe_reach, 0, 1)
-        fine -= sizes * np.interp(distances, steps, lobe * fading)
 
 
 class NumpySearch:
@@ -96,6 +85,7 @@ class NumpySearch:
         curves = records["block_correlation" if block_alone else "correlation"][in_use]
         members = tables.members[in_use]
         aligned = np.where(members[:, None] > 0, curves, curves[:, ::-1])
+        tables.sizes[:] = np.bincount(np.abs(members) - 1, minlength=len(tables.sizes))
         tables.merged[:] = 0
         np.add.at(tables.merged, np.abs(members) - 1, aligned / max(len(curves), 1))
         fine = sliding_window_view(tables.merged, _TAPS, axis=1) @ tables.filter
@@ -121,6 +111,21 @@ class NumpySearch:
             else:
                 step /= 2
         return tuple(at.tolist()), float(best)
+
+    def take_out(self, direction: Vector, share: float, reach: float) -> float:
+        """A lobe's shape depends on the sound, but it is even, and the same in all pairs."""
+        fine, sizes = self._tables.fine, self._tables.sizes[:, None]
+        lags = np.arange(fine.shape[1])
+        distances = np.abs(lags - len(lags) // 2 - (self._tables.slopes @ direction)[:, None])
+        rings = (distances + 0.5).astype(int).ravel()
+        counts = np.bincount(rings, np.broadcast_to(sizes, fine.shape).ravel())
+        lobe = np.bincount(rings, fine.ravel()) / np.maximum(counts, 1)
+        if lobe[0] <= 0:
+            return 0.0
+        steps = np.arange(len(lobe))
+        lobe *= share * np.clip(2 - 2 * steps / reach, 0, 1)
+        fine -= sizes * np.interp(distances, steps, lobe)
+        return float(lobe[0] * sizes.sum())
 
 
 def _score(tables: Tables, directions: Floats) -> Floats:
@@ -148,6 +153,8 @@ def _make_tables(slopes: Floats, lags: int, space: Space, spacing: float) -> Tab
         grid=np.ascontiguousarray(grid, np.float32),
         indices=indices,
         pole=np.array(space.side, np.float32),
+        sizes=np.zeros(len(fine_slopes), np.float32),
+        lobe=np.zeros((2, width), np.float32),
         merged=np.zeros((len(fine_slopes), lags), np.float32),
         fine=np.zeros((len(fine_slopes), width), np.float32),
     )

@@ -107,7 +107,7 @@ class TdoaEstimator:
 
         if self.engine.process(block, self.channels, records, health):
             for index in np.flatnonzero(health["fault"].any(axis=1)):
-                self._guard.apply(records[index], health[index], self._steps_done + index)
+                self._guard.apply(records[index], health[index], self._steps_done + int(index))
         self._into_step = (self._into_step + len(block)) % step
         self.samples_taken += len(block)
         self._steps_done += len(newest)
@@ -124,7 +124,7 @@ class TdoaEstimator:
             self._rotation.look_again()
 
     def update(self, **settings: Any) -> None:
-        """Change settings that may change while running. If one is refused, all stay as they were."""
+        """Change live settings. If one is refused, all stay as they were."""
         changed = self._settings.updated(settings)
         if top_bin_for(self._framing, changed) == self.plan.top_bin:
             self.engine.tune(make_tuning(self.plan, changed))

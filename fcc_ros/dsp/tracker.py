@@ -9,23 +9,27 @@ from typing import NamedTuple
 
 from fcc_ros.dsp.space import Space, Vector, add, direction_to_angles, scale
 
-HOLD = 0.52  # seconds that a source is still reported after it was last heard
+HOLD = 0.58  # seconds that a source is still reported after it was last heard
 _MEMORY = 3.0  # seconds that its id waits for it
-_STRENGTH_TIME = 0.5  # seconds over which a track's evidence fades
-_EVIDENCE_POWER = 0.5
-_BIRTH_STRENGTH = 0.4
-_SECOND_STRENGTH = 2.0
-_ECHO_SHARE = 0.25
 _MOST_TRACKS = 12
 
+# A track's strength is the fading sum of its detections' strengths.
+_FADING_TIME = 0.5  # seconds
+_EVIDENCE_POWER = 0.6  # below 1, so that one loud click does not outweigh steady talk
+_SUSTAIN_STRENGTH = 0.08  # a weaker detection steers a source, but does not keep it alive
+_BIRTH_STRENGTH = 0.3
+# Beside a stronger source a track may be its echo, so it needs this much, and this share of that.
+_SECOND_STRENGTH, _ECHO_SHARE = 1.8, 0.25
+
 # The Kalman filter, in units of a direction's measured part, which are about radians.
-_SCATTER = 0.03
-_SCATTER_EVIDENCE = 5.0
-_SPEED = 0.3
-_ACCELERATION = 0.3
-_SPEED_TIME = 2.0
-_REACH_GROWTH = 0.2
-_MERGE = 0.6
+_SCATTER = 0.02  # of a perfect detection
+_SCATTER_EVIDENCE = 7.0  # the evidence at which the variance is twice that
+_SPEED, _SPEED_TIME = 0.2, 2.0  # the spread of a new track's speed, and seconds that it lasts
+_ACCELERATION, _TURN = 0.06, 0.3  # a source at rest is held firmly; one that moves may also turn
+
+_REACH_GROWTH = 0.4  # for a second of silence, in which the source may have moved
+_LEAD = 0.2  # seconds of its own motion that a track reaches further
+_MERGE = 0.6  # of the reach
 
 
 @dataclass(frozen=True)
@@ -57,21 +61,31 @@ class Detection(NamedTuple):
     confidence: float
     evidence: float  # new sound from there, in units of what noise gives by chance
 
+    @property
+    def strength(self) -> float:
+        return float(self.confidence * self.evidence**_EVIDENCE_POWER)
+
+    @property
+    def variance(self) -> float:
+        return float(_SCATTER**2 * (1 + _SCATTER_EVIDENCE / self.evidence) / self.confidence**1.5)
+
 
 class _Track:
     """A constant-velocity Kalman filter. All axes share one covariance."""
 
     def __init__(self, detection: Detection, time: float) -> None:
         self.place, self.velocity = detection.place, (0.0, 0.0, 0.0)
-        self._covariance = (_variance(detection), 0.0, _SPEED**2)
-        self.heard, self.confidence = time, detection.confidence
-        self.strength = _strength(detection)
+        self._covariance = (detection.variance, 0.0, _SPEED**2)
+        self.heard = self.corrected = time
+        self.confidence = detection.confidence
+        self.strength = detection.strength
         self.id: int | None = None
         self.established = False
 
     def predict(self, elapsed: float) -> None:
         place, both, speed = self._covariance
-        drag, noise = math.exp(-elapsed / _SPEED_TIME), _ACCELERATION**2 * elapsed
+        drag = math.exp(-elapsed / _SPEED_TIME)
+        noise = (_ACCELERATION + _TURN * math.hypot(*self.velocity)) ** 2 * elapsed
         self.place = add(self.place, self.velocity, elapsed)
         self.velocity = scale(self.velocity, drag)
         self._covariance = (
@@ -79,21 +93,23 @@ class _Track:
             drag * (both + elapsed * (speed + noise / 2)),
             drag * drag * speed + noise,
         )
-        self.strength *= math.exp(-elapsed / _STRENGTH_TIME)
+        self.strength *= math.exp(-elapsed / _FADING_TIME)
 
     def correct(self, detection: Detection, time: float) -> None:
         place, both, speed = self._covariance
-        total = place + _variance(detection)
+        total = place + detection.variance
         surprise = add(detection.place, self.place, -1)
         self.place = add(self.place, surprise, place / total)
         self.velocity = add(self.velocity, surprise, both / total)
         kept = 1 - place / total
         self._covariance = (place * kept, both * kept, speed - both * both / total)
 
-        strength = _strength(detection)
+        strength = detection.strength
         self.strength += strength
         self.confidence += (detection.confidence - self.confidence) * strength / self.strength
-        self.heard = time
+        self.corrected = time
+        if strength >= _SUSTAIN_STRENGTH or not self.established:
+            self.heard = time
 
 
 class Tracker:
@@ -106,7 +122,8 @@ class Tracker:
 
     def update(self, detections: list[Detection], time: float) -> list[Source]:
         """Take one step's detections, strongest first. Return the sources, strongest first."""
-        self._tracks = [track for track in self._tracks if 0 <= time - track.heard <= _MEMORY]
+        # Time runs back when a bag loops, and by a little when stamps jitter.
+        self._tracks = [track for track in self._tracks if -HOLD <= time - track.heard <= _MEMORY]
         for track in self._tracks:
             track.predict(max(time - self._time, 0))
         self._time = time
@@ -119,7 +136,8 @@ class Tracker:
 
     def _assign(self, detection: Detection, time: float) -> None:
         def distance(track: _Track) -> float:
-            reach = self._reach + _REACH_GROWTH * min(time - track.heard, 1)
+            reach = self._reach + _REACH_GROWTH * min(abs(time - track.heard), 1)
+            reach += _LEAD * math.hypot(*track.velocity)
             return math.dist(track.place, detection.place) / reach
 
         near = [track for track in self._tracks if distance(track) < 1]
@@ -127,7 +145,7 @@ class Tracker:
             self._tracks.append(_Track(detection, time))
             return
         track = min(near, key=lambda track: (track.id is None, distance(track)))
-        if track.heard < time:  # otherwise this is what is left of a stronger detection
+        if track.corrected != time:  # otherwise this is what is left of a stronger detection
             track.correct(detection, time)
 
     def _merge_neighbours(self) -> None:
@@ -146,13 +164,9 @@ class Tracker:
         for track in self._tracks:
             if time - track.heard > HOLD:
                 track.established = False
+                track.strength = min(track.strength, _BIRTH_STRENGTH / 2)  # it must earn its return
                 continue
-            strongest = self._tracks[0]
-            if track is strongest:
-                track.established |= track.strength >= _BIRTH_STRENGTH
-            else:
-                needed = max(_SECOND_STRENGTH, _ECHO_SHARE * strongest.strength)
-                track.established |= track.strength >= needed
+            track.established |= _stands_out(track.strength, self._tracks[0].strength)
             if track.established:
                 if track.id is None:
                     track.id = next(self._ids)
@@ -160,9 +174,28 @@ class Tracker:
         return sources
 
 
-def _strength(detection: Detection) -> float:
-    return float(detection.confidence * detection.evidence**_EVIDENCE_POWER)
+class Untracked:
+    """In place of the tracker: the peaks of the averaged curves, numbered from the strongest.
+
+    Those curves outlast their sound, so they count only for HOLD after a clear detection.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space, self._heard = space, -math.inf
+
+    def update(self, new: list[Detection], averaged: list[Detection], time: float) -> list[Source]:
+        if new and new[0].strength >= _BIRTH_STRENGTH:
+            self._heard = time
+        if abs(time - self._heard) > HOLD:
+            return []
+        return [
+            Source(id, self._space.lift(detection.place), detection.confidence)
+            for id, detection in enumerate(averaged)
+            if not id or _stands_out(detection.strength, averaged[0].strength)
+        ]
 
 
-def _variance(detection: Detection) -> float:
-    return _SCATTER**2 * (1 + _SCATTER_EVIDENCE / detection.evidence) / detection.confidence**2
+def _stands_out(strength: float, strongest: float) -> bool:
+    if strength >= strongest:
+        return strength >= _BIRTH_STRENGTH
+    return strength >= max(_SECOND_STRENGTH, _ECHO_SHARE * strongest)

@@ -18,6 +18,7 @@ from fcc_ros.nodes.audio_messages import load_audio_messages
 from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
 from fcc_ros.nodes.wire import to_time
 
+_NO_AUDIO = "the source sends no audio: check the device, or what writes the file"
 _DISCOVERY_TIME = 1.0  # seconds for subscribers to find us, before a file plays once
 
 
@@ -74,7 +75,7 @@ class AudioCapture(FccNode):
             status.errors.append(f"{source.problem}. Retrying")
         else:
             self._input.explain(
-                status, "no audio from the source yet", self.given["block_duration"]
+                status, _NO_AUDIO, self.given["block_duration"]
             )
         status.values = {
             "format": source.format,

@@ -109,7 +109,7 @@ class FccNode(Node):
         return self.create_subscription(message_type, topic, callback, qos, event_callbacks=events)
 
     def now(self) -> int:
-        """ROS time in nanoseconds. Without simulated time that is the system's, which is cheaper."""
+        """ROS time in nanoseconds. Unless simulated, it is the system's, which is cheaper to read."""
         clock = self.get_clock()
         return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.time_ns()
 

@@ -6,7 +6,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -19,16 +19,10 @@ from fcc_ros.errors import FccError
 from fcc_ros.messages import read_sources
 from fcc_ros.nodes.base import SILENCE_LIMIT, best_effort
 from fcc_ros.nodes.process import ros_process
+from fcc_ros.nodes.view import View
 from fcc_ros.nodes.wire import to_stamp
 
 _STALE = 3.0  # seconds after which a node's status no longer holds
-
-
-class View(NamedTuple):
-    time: float  # ROS time of the newest step, seconds
-    sources: list[Source]
-    levels: dict[str, tuple[float, str]]  # channel: (dBFS, verdict)
-    warnings: list[str]
 
 
 def watch(show: Callable[[View], None], interval: float, ros_args: Sequence[str]) -> None:

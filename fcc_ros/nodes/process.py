@@ -60,7 +60,7 @@ class RosProcess:
 
     def close(self) -> None:
         self.stop.set()
-        self._executor.wake()
+        self._executor.create_task(lambda: None)  # wake() alone would not end spin_once()
         for thread in self._threads:
             thread.join(0.5)
         self._executor.shutdown(0.5)

@@ -11,7 +11,7 @@ enum { FCC_MAX_MICS = 16, FCC_MAX_CHANNELS = 64, FCC_MAX_FRAME = 8192, FCC_MAX_L
 typedef struct {
     int32_t mics, frame_size, top_bin, hops_per_step, lags;
     int32_t even_rank, odd_rank, gcc_size, onset, fault_hops;
-    float floor_factor, echo_factor, power_smoothing, phat_weight;
+    float floor_factor, echo_factor, echo_decay, phat_weight;
     float weak_ratio, noisy_ratio, fault_recovery, clip_swing, clip_share;
 } fcc_config;
 

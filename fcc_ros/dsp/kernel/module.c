@@ -203,7 +203,7 @@ static PyTypeObject pipeline_type = {
 
 /* ---- Search ---- */
 
-enum { MEMBERS, FILTER, SLOPES, GRID, INDICES, POLE, MERGED, FINE, SEARCH_TABLES };
+enum { MEMBERS, FILTER, SLOPES, GRID, INDICES, POLE, SIZES, LOBE, MERGED, FINE, SEARCH_TABLES };
 
 typedef struct {
     PyObject_HEAD
@@ -221,6 +221,8 @@ static int is_valid_search(const fcc_search *s, const Py_buffer *t) {
           holds(t + GRID, 3 * s->points, sizeof(float), "grid") &&
           holds(t + INDICES, s->points * s->groups, sizeof(uint16_t), "indices") &&
           holds(t + POLE, 3, sizeof(float), "pole") &&
+          holds(t + SIZES, s->groups, sizeof(float), "sizes") &&
+          holds(t + LOBE, 2 * width, sizeof(float), "lobe") &&
           holds(t + MERGED, s->groups * s->lags, sizeof(float), "merged") &&
           holds(t + FINE, s->groups * width, sizeof(float), "fine")))
         return 0;
@@ -240,13 +242,14 @@ static PyObject *search_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNU
     Py_buffer *t = self->tables;
     Py_ssize_t lags;
     float spacing;
-    if (PyArg_ParseTuple(args, "nfy*y*y*y*y*y*w*w*", &lags, &spacing, t + MEMBERS, t + FILTER, t + SLOPES, t + GRID,
-                         t + INDICES, t + POLE, t + MERGED, t + FINE)) {
+    if (PyArg_ParseTuple(args, "nfy*y*y*y*y*y*w*w*w*w*", &lags, &spacing, t + MEMBERS, t + FILTER, t + SLOPES,
+                         t + GRID, t + INDICES, t + POLE, t + SIZES, t + LOBE, t + MERGED, t + FINE)) {
         self->search = (fcc_search){
             .pairs = (size_t)t[MEMBERS].len / sizeof(int32_t), .groups = (size_t)t[SLOPES].len / (3 * sizeof(float)),
             .lags = (size_t)lags, .points = (size_t)t[GRID].len / (3 * sizeof(float)), .members = t[MEMBERS].buf,
             .filter = t[FILTER].buf, .slopes = t[SLOPES].buf, .grid = t[GRID].buf, .indices = t[INDICES].buf,
-            .pole = t[POLE].buf, .spacing = spacing, .merged = t[MERGED].buf, .fine = t[FINE].buf};
+            .pole = t[POLE].buf, .spacing = spacing, .sizes = t[SIZES].buf, .lobe = t[LOBE].buf,
+            .merged = t[MERGED].buf, .fine = t[FINE].buf};
         if (is_valid_search(&self->search, t)) return (PyObject *)self;
     }
     Py_DECREF(self);
@@ -281,7 +284,15 @@ static PyObject *search_find(PyObject *object, PyObject *Py_UNUSED(args)) {
     return Py_BuildValue("(fff)f", direction[0], direction[1], direction[2], score);
 }
 
+static PyObject *search_take_out(PyObject *object, PyObject *args) {
+    Search *self = (Search *)object;
+    float at[3], share, reach;
+    if (!PyArg_ParseTuple(args, "(fff)ff", at, at + 1, at + 2, &share, &reach) || !is_idle(self->busy)) return NULL;
+    return PyFloat_FromDouble(fcc_take_out(&self->search, at, share, reach));
+}
+
 static PyMethodDef search_methods[] = {
+    {"take_out", search_take_out, METH_VARARGS, "take_out(direction, share, reach) -> score"},
     {"merge", search_merge, METH_VARARGS, "merge(records, block_alone) -> weight"},
     {"find", search_find, METH_NOARGS, "find() -> (direction, score)"},
     {NULL, NULL, 0, NULL},
@@ -290,7 +301,7 @@ static PyMethodDef search_methods[] = {
 static PyTypeObject search_type = {
     PyVarObject_HEAD_INIT(NULL, 0)
     .tp_name = "fcc_ros.dsp._kernel.Search",
-    .tp_doc = "Search(lags, spacing, members, filter, slopes, grid, indices, pole, merged, fine)",
+    .tp_doc = "Search(lags, spacing, members, filter, slopes, grid, indices, pole, sizes, lobe, merged, fine)",
     .tp_basicsize = sizeof(Search),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = search_new,

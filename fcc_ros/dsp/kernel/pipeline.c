@@ -12,13 +12,15 @@ static fcc_state *create(const fcc_config *config, const float *projection, cons
     if (config->gcc_size) gcc_prepare(s);
     else fcc_prepare(s, projection, dictionary);
     peak_prepare(s, blank_records);
-    for (size_t n = 0; n < s->bins; n++) s->span_minimum[n] = splat(INFINITY);
     return s;
 }
 
 static void destroy(fcc_state *s) { free(s); }
 
 static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight, const float *gains) {
+    /* average_cross() leaves the factor alpha out, so the past must change scale with it. */
+    for (size_t n = 0; !s->config.onset && n < s->pairs * s->bins; n++)
+        s->cross[n] = cscale(s->cross[n], splat(s->alpha / alpha));
     s->alpha = alpha;
     s->keep = powf(1 - alpha, (float)s->config.hops_per_step);
     s->steady_weight = steady_weight;

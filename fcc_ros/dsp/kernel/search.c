@@ -26,12 +26,15 @@ float fcc_merge(const fcc_search *s, const void *records, size_t curve) {
     size_t lags = s->lags, used = 0;
     float weight = 0;
     memset(s->merged, 0, s->groups * lags * sizeof(float));
+    memset(s->sizes, 0, s->groups * sizeof(float));
     for (size_t pair = 0; pair < s->pairs; pair++) {
         const fcc_record *record = (const fcc_record *)((const char *)records + pair * fcc_record_size(lags));
         if (!(record->weight > 0)) continue;
         int32_t member = s->members[pair];
         const float *restrict from = (const float *)(record + 1) + curve * lags;
-        float *restrict to = s->merged + (size_t)((member < 0 ? -member : member) - 1) * lags;
+        size_t group = (size_t)(member < 0 ? -member : member) - 1;
+        float *restrict to = s->merged + group * lags;
+        s->sizes[group]++;
         if (member > 0) for (size_t lag = 0; lag < lags; lag++) to[lag] += from[lag];
         else for (size_t lag = 0; lag < lags; lag++) to[lag] += from[lags - 1 - lag];
         weight = record->weight;
@@ -119,4 +122,37 @@ static float refine(const fcc_search *s, float *at) {
 float fcc_find(const fcc_search *s, float direction[3]) {
     memcpy(direction, s->grid + 3 * best_grid_point(s), 3 * sizeof(float));
     return refine(s, direction);
+}
+
+static float distance_from(const fcc_search *s, const float *direction, size_t group, size_t lag) {
+    const float *slope = s->slopes + 3 * group;
+    float centre = (float)(fcc_fine_lags(s->lags) / 2);
+    return fabsf((float)lag - centre - slope[0] * direction[0] - slope[1] * direction[1] - slope[2] * direction[2]);
+}
+
+float fcc_take_out(const fcc_search *s, const float direction[3], float share, float reach) {
+    size_t width = fcc_fine_lags(s->lags);
+    float *lobe = s->lobe, *counts = s->lobe + width, last = (float)(width - 1), used = 0;
+    memset(lobe, 0, 2 * width * sizeof(float));
+    for (size_t group = 0; group < s->groups; group++) {
+        used += s->sizes[group];
+        for (size_t lag = 0; lag < width; lag++) {
+            float distance = distance_from(s, direction, group, lag);
+            if (!(distance < last)) continue;
+            lobe[(size_t)(distance + 0.5f)] += s->fine[group * width + lag];
+            counts[(size_t)(distance + 0.5f)] += s->sizes[group];
+        }
+    }
+    if (!(lobe[0] > 0)) return 0;
+    for (size_t ring = 0; ring < width; ring++)
+        lobe[ring] *= share * fminf(fmaxf(2 - 2 * (float)ring / reach, 0), 1) / fmaxf(counts[ring], 1);
+    for (size_t group = 0; group < s->groups; group++)
+        for (size_t lag = 0; lag < width; lag++) {
+            float distance = distance_from(s, direction, group, lag);
+            if (!(distance < last)) continue;
+            size_t ring = (size_t)distance;
+            float height = lobe[ring] + (distance - (float)ring) * (lobe[ring + 1] - lobe[ring]);
+            s->fine[group * width + lag] -= s->sizes[group] * height;
+        }
+    return lobe[0] * used;
 }

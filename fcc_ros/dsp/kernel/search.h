@@ -17,6 +17,8 @@ typedef struct {
     const uint16_t *indices; /* (points, groups): the fine lag of each grid point */
     const float *pole;       /* (3): refinement moves around it and toward it */
     float spacing;           /* of the grid, radians */
+    float *sizes;            /* (groups): the pairs in use */
+    float *lobe;             /* (2, fcc_fine_lags()): scratch */
     float *merged;           /* (groups, lags): scratch */
     float *fine;             /* (groups, fcc_fine_lags()): the curves that fcc_find() reads */
 } fcc_search;
@@ -28,5 +30,9 @@ float fcc_merge(const fcc_search *, const void *records, size_t curve);
 
 /* Returns the highest score, and its unit vector. */
 float fcc_find(const fcc_search *, float direction[3]);
+
+/* Subtracts `share` of the lobe around a direction, fading out toward `reach` fine lags.
+ * Returns the score that it took away. A dip is left as it is. */
+float fcc_take_out(const fcc_search *, const float direction[3], float share, float reach);
 
 #endif

@@ -30,6 +30,9 @@ typedef struct {
     float direct_by[2], mirror_by[2];
 } unpacking;
 
+/* The bins' power during one span of the noise floor's memory. */
+typedef struct { vec peak, mean; } span;
+
 struct fcc_state {
     fcc_config config;
     size_t mics, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
@@ -44,8 +47,9 @@ struct fcc_state {
 
     /* Weights, each (bins). */
     float alpha, keep, steady_weight;
-    vec *gains, *powers, *roots, *smoothed, *span_minimum, *floor;
-    vec *minima; /* (FLOOR_SPANS, bins) */
+    vec *gains, *powers, *roots, *echo, *floor;
+    span *span;  /* its mean is still a sum */
+    span *spans; /* (FLOOR_SPANS, bins) */
     float *unfolded;
     size_t floor_hops, hops_in_span, oldest_span;
     float weight, average_weight;
@@ -124,10 +128,10 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->gains = take(memory, s->bins, sizeof(vec));
     s->powers = take(memory, s->bins, sizeof(vec));
     s->roots = take(memory, s->bins, sizeof(vec));
-    s->smoothed = take(memory, s->bins, sizeof(vec));
-    s->span_minimum = take(memory, s->bins, sizeof(vec));
+    s->echo = take(memory, s->bins, sizeof(vec));
+    s->span = take(memory, s->bins, sizeof(span));
     s->floor = take(memory, s->bins, sizeof(vec));
-    s->minima = take(memory, FLOOR_SPANS * s->bins, sizeof(vec));
+    s->spans = take(memory, FLOOR_SPANS * s->bins, sizeof(span));
     s->unfolded = take(memory, s->bins * LANES + 2 * FLOOR_REACH, sizeof(float));
     s->cross = take(memory, s->pairs * s->bins, sizeof(cvec));
     s->whitened = take(memory, s->bins, sizeof(cvec));

@@ -22,17 +22,23 @@ STAGE void average_and_whiten(const fcc_state *s, cvec *restrict cross, const cv
     }
 }
 
-/* Ends a span of the noise floor's minimum, and sets the floor for the next one. */
+/* Ends a span, and sets the noise floor for the next one. */
 STAGE void renew_floor(fcc_state *s) {
     size_t bins = s->bins, top = (size_t)s->config.top_bin;
-    memcpy(s->minima + s->oldest_span * bins, s->span_minimum, bins * sizeof(vec));
+    span *ended = s->spans + s->oldest_span * bins;
     s->oldest_span = (s->oldest_span + 1) % FLOOR_SPANS;
+    vec share = splat(1 / (float)s->hops_in_span);
     s->hops_in_span = 0;
     for (size_t n = 0; n < bins; n++) {
-        vec least = s->minima[n];
-        UNROLL for (size_t span = 1; span < FLOOR_SPANS; span++) least = vmin(least, s->minima[span * bins + n]);
-        s->floor[n] = least * s->config.floor_factor;
-        s->span_minimum[n] = splat(INFINITY);
+        ended[n] = (span){s->span[n].peak, s->span[n].mean * share};
+        s->span[n] = (span){{0}, {0}};
+        span least = s->spans[n];
+        UNROLL for (size_t past = 1; past < FLOOR_SPANS; past++) {
+            least.peak = vmin(least.peak, s->spans[past * bins + n].peak);
+            least.mean = vmin(least.mean, s->spans[past * bins + n].mean);
+        }
+        vec root = least.peak * rsqrt(least.mean + TINY);
+        s->floor[n] = s->config.floor_factor * root * root;
     }
     /* No bin's floor lies below the mean of its neighbourhood. */
     float *lower = (float *)s->floor, *upper = (float *)(s->floor + s->half), *line = s->unfolded + FLOOR_REACH;
@@ -64,9 +70,10 @@ INLINE int share_power(const fcc_state *s, const hop_slot *before, const hop_slo
 /* Scales each spectrum to the root of its bin's weight, so that a pair's product has the weight. */
 STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *shares) {
     const float echo_factor = s->config.echo_factor;
-    const float smoothing = s->config.power_smoothing, steady = s->steady_weight;
+    const float echo_decay = s->config.echo_decay, steady = s->steady_weight;
     const size_t bins = s->bins, mics = s->mics;
-    vec *restrict smoothed = s->smoothed, *restrict minimum = s->span_minimum;
+    span *restrict current = s->span;
+    vec *restrict echo = s->echo;
     vec *restrict powers = s->powers, *restrict roots = s->roots;
     const vec *floor = s->floor, *gains = s->gains;
 
@@ -78,10 +85,9 @@ STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *share
     }
     vec total = {0};
     for (size_t n = 0; n < bins; n++) {
-        vec power = powers[n], previous = smoothed[n], inverse = rsqrt(power + TINY);
-        smoothed[n] = previous + smoothing * (power - previous);
-        minimum[n] = vmin(minimum[n], smoothed[n]);
-        vec known = floor[n] + echo_factor * previous;
+        vec power = powers[n], inverse = rsqrt(power + TINY), known = floor[n] + echo_factor * echo[n];
+        echo[n] = vmax(power, echo_decay * echo[n]);
+        current[n] = (span){vmax(current[n].peak, power), current[n].mean + power};
         vec novelty = vmax(power - known, splat(0)) * inverse * inverse;
         vec weight = gains[n] * (novelty * novelty + steady * (power * inverse * inverse));
         total += weight;
@@ -92,7 +98,7 @@ STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *share
         for (size_t n = 0; n < bins; n++) x[n] = cscale(x[n], roots[n] * rsqrt(squared(x[n])));
     }
     s->weight += sum_lanes(total);
-    if (s->floor_hops && ++s->hops_in_span >= s->floor_hops) renew_floor(s);
+    if (++s->hops_in_span >= s->floor_hops && s->floor_hops) renew_floor(s);
 }
 
 #endif

@@ -1,0 +1,14 @@
+"""What the monitor knows of a running graph. Drawing it needs no ROS."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from fcc_ros.dsp.tracker import Source
+
+
+class View(NamedTuple):
+    time: float  # ROS time of the newest step, seconds
+    sources: list[Source]
+    levels: dict[str, tuple[float, str]]  # channel: (dBFS, verdict)
+    warnings: list[str]

@@ -1,0 +1,129 @@
+"""Capture through real ALSA. This machine's own cards are never touched."""
+
+import os
+import signal
+import subprocess
+import threading
+import time
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pytest
+from command_line import piped, run
+from sound_server import DEVICE
+from sounds import RATE, SQUARE, arriving, pcm16, voice, with_hiss
+
+from fcc_ros import FccError, MicArray
+from fcc_ros.audio import cards
+from fcc_ros.audio.clock import StampClock
+from fcc_ros.audio.device import Device
+from fcc_ros.config.settings import BlockSettings, StreamSettings
+
+BARE = MicArray(SQUARE.positions)
+COUNTER = (np.arange(8000)[:, None] * 4 + np.arange(4)).astype(np.int16)
+LISTING = """ 0 [Headphones     ]: bcm2835_headpho - bcm2835 Headphones
+                      bcm2835 Headphones
+ {number} [ArrayUAC10     ]: USB-Audio - ReSpeaker 4 Mic Array (UAC1.0)
+                      SEEED ReSpeaker 4 Mic Array (UAC1.0) at usb-0000:01:00.0-1.3, full speed
+"""
+
+
+def capture(device=DEVICE):
+    source = Device(device, BARE, StreamSettings(), BlockSettings())
+    return source, source.blocks(StampClock(time.time_ns), threading.Event())
+
+
+@pytest.fixture
+def alsa_home(tmp_path):
+    """An environment whose ALSA configuration has a few restricted devices."""
+    plugin = tmp_path / "refusing.so"
+    source = Path(__file__).with_name("refusing_plugin.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", plugin, source], check=True, timeout=60)
+    stereo = "".join(f"bindings.{n} {{ slave a; channel {n} }} " for n in range(2))
+    (tmp_path / ".asoundrc").write_text(
+        "".join(f'pcm_type.{n}.lib "{plugin}"\npcm.{n}.type {n}\n' for n in ("busy", "forbidden"))
+        + f'pcm.stereo {{ type multi; slaves.a {{ pcm "null"; channels 2 }} {stereo}}}\n'
+    )
+    return os.environ | {"HOME": str(tmp_path)}
+
+
+def test_samples_come_back_bit_for_bit_with_unbroken_stamps(sound_server):
+    sound_server.start(COUNTER)
+    source, stream = capture()
+    blocks = list(islice(stream, 40))[-16:]
+    assert abs(time.time_ns() - blocks[-1].stamp) < 5e8
+    samples = source.format.decode(b"".join(block.data for block in blocks))
+    assert (samples % 4 == np.arange(4)).all()
+    steps = np.diff(samples[:, 0].astype(int)) % 32000
+    gaps = sum(block.after_gap for block in blocks)
+    assert (steps != 4).sum() <= gaps <= 1
+    assert np.median(np.diff([block.stamp for block in blocks])) == pytest.approx(64e6, rel=2e-3)
+
+
+def test_a_slow_consumer_loses_old_audio_which_is_marked_and_counted(sound_server):
+    sound_server.start(COUNTER)
+    source, stream = capture()
+    before = list(islice(stream, 20))[-1]
+    time.sleep(2)
+    after = next(block for block in stream if block.after_gap)
+    assert source.overruns >= 1 and time.time_ns() - after.stamp < 1e9
+    assert source.lost_samples >= (after.stamp - before.stamp) / 1e9 * RATE - 3 * 1024 > RATE
+
+
+def test_a_stalled_device_is_reported(sound_server):
+    sound_server.start(COUNTER)
+    source = Device(DEVICE, BARE, StreamSettings(), BlockSettings())
+    stream = source.blocks_until_failure(StampClock(time.time_ns), threading.Event())
+    next(stream)
+    sound_server.process.send_signal(signal.SIGSTOP)
+    with pytest.raises(FccError, match="stalled"):
+        list(islice(stream, 100))
+
+
+@pytest.mark.parametrize(
+    ("device", "words"),
+    [
+        ("busy", "is busy: stop the program"),
+        ("forbidden", "no permission"),
+        ("stereo", "too few channels: 2, where the array 'respeaker_usb_4mic' needs 6. Flash the ReSpeaker's 6-channel firmware"),
+        ("nothing_of_the_kind", "is absent"),
+    ],
+)
+def test_each_failure_to_open_has_its_own_message(alsa_home, device, words):
+    result = piped("check", "--device", device, env=alsa_home, text=True)
+    assert result.returncode == 2 and words in result.stderr and result.stderr.count("\n") == 1
+
+
+def test_devices_tells_what_one_supports(alsa_home):
+    listing = piped("devices", "stereo", "busy", env=alsa_home, text=True).stdout
+    assert "channels: 2; rates: 8000, 16000" in listing and "is busy" in listing
+
+
+def test_check_listens_to_a_device(sound_server, capsys):
+    sound_server.start(pcm16(with_hiss(arriving(voice(2), 30)) * [1, 1, 0, 1]))
+    Path("bare.yaml").write_text(BARE.to_yaml())
+    out = run(capsys, "check", "--device", DEVICE, "--array", "bare.yaml", "--duration", 2, status=1).out
+    assert [line.split()[-1] for line in out.splitlines()[1:5]] == ["ok", "ok", "dead", "ok"]
+
+
+@pytest.mark.parametrize("number", [1, 3])
+@pytest.mark.parametrize("device", ["", "arrayuac10", "{number}", "hw:{number}", "hw:{number},0"])
+def test_the_card_is_found_by_name_under_any_number(device, number):
+    present = cards.parse_cards(LISTING.format(number=number))
+    assert cards.choose_device(device.format(number=number), SQUARE, present) == "hw:CARD=ArrayUAC10,DEV=0"
+
+
+def test_no_other_card_stands_in_and_two_alike_are_not_guessed_between():
+    present = cards.parse_cards(LISTING.format(number=1))
+    with pytest.raises(FccError, match=r"'Array' is absent.*Headphones \(card 0.*ArrayUAC10"):
+        cards.choose_device("", MicArray.load("azure_kinect"), present)
+    with pytest.raises(FccError, match="several sound cards.*ArrayUAC10_1"):
+        cards.choose_device("", SQUARE, [*present, cards.Card(2, "ArrayUAC10_1", "ReSpeaker")])
+    eye = [cards.Card(2, "CameraB409241", "USB Camera")]
+    assert cards.choose_device("", MicArray.load("ps3_eye"), eye) == "hw:CARD=CameraB409241,DEV=0"
+
+
+def test_an_array_without_a_card_needs_a_device():
+    with pytest.raises(FccError, match="names no sound card"):
+        capture("")

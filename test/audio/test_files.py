@@ -1,0 +1,124 @@
+"""Recordings in every form that users bring."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from command_line import locate, piped, refusal
+from scipy.signal import resample_poly
+from sounds import RATE, arriving, gap, pcm16, voice, with_hiss
+
+from fcc_ros.audio.files import open_recording
+from fcc_ros.cli.main import main
+
+SOUND = pcm16(with_hiss(arriving(voice(1), 57, 25), 1e-3))
+
+
+def wav_bytes(before=b"", after=b"", declared=None, data=None, width=2, bits=16):
+    data = SOUND.tobytes() if data is None else data
+    layout = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 4, RATE, RATE * 4 * width, 4 * width, bits)
+    size = len(data) if declared is None else declared
+    return b"RIFF\x24\0\0\0WAVE" + layout + before + struct.pack("<4sI", b"data", size) + data + after
+
+
+def read_all(name, chunk=777):
+    reader, parts = open_recording(name), []
+    while data := reader.read(chunk):
+        parts.append(reader.format.decode(data))
+    reader.close()
+    samples = np.vstack(parts)
+    return samples / (1 if samples.dtype.kind == "f" else -np.iinfo(samples.dtype).min) * 32768
+
+
+@pytest.mark.parametrize(
+    ("container", "subtype"),
+    [
+        *((c, s) for c in ("WAV", "WAVEX", "RF64") for s in ("PCM_16", "PCM_24", "PCM_32", "FLOAT")),
+        *[("WAV", "DOUBLE"), ("FLAC", "PCM_16"), ("FLAC", "PCM_24"), ("AIFF", "PCM_16"), ("W64", "PCM_24")],
+    ],
+)
+def test_every_format_gives_the_same_samples_and_directions(container, subtype, capsys):
+    soundfile.write("été 1.dat", SOUND / 32768, RATE, subtype, format=container)
+    np.testing.assert_allclose(read_all("été 1.dat"), SOUND, atol=1)
+    assert gap(locate(capsys, "été 1.dat").azimuth_deg, 57).max() < 1
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        wav_bytes(before=b"LIST\3\0\0\0abc\0JUNK\2\0\0\0\0\0"),
+        wav_bytes(after=b"LIST\x64\0\0\0" + bytes(100)),
+        wav_bytes(after=b"ID3\3" + bytes(60)),
+        wav_bytes(declared=0),
+        wav_bytes(declared=8002),
+        wav_bytes(declared=0x7FFFFFFF, after=b"\1\2\3"),
+        wav_bytes(declared=0xFFFFFFFF),
+        wav_bytes(data=((SOUND.astype("<i4") << 8) & 0xFFFFFF).tobytes(), width=4, bits=24),
+    ],
+    ids=["chunks before", "chunk after", "tag", "length 0", "too short", "arecord", "stream", "S24_LE"],
+)
+def test_odd_headers_give_exactly_the_samples(content):
+    Path("a.wav").write_bytes(content)
+    assert (read_all("a.wav") == SOUND).all()
+
+
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000, 96000])
+def test_every_rate_and_an_offset_give_the_same_direction(rate, capsys):
+    soundfile.write("a.wav", resample_poly(SOUND / 32768, rate, RATE) + [0.2, 0, -0.1, 0.2], rate)
+    found = locate(capsys, "a.wav")
+    assert len(found) >= 14 and gap(found.azimuth_deg, 57).max() < 2
+    assert np.median(found.elevation_deg) == pytest.approx(25, abs=2)
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64", "FLAC", "arecord"])
+def test_standard_input(container):
+    soundfile.write("a.wav", SOUND, RATE)
+    if container == "arecord":
+        Path("b").write_bytes(wav_bytes(declared=0x80000000))
+    else:
+        soundfile.write("b", SOUND, RATE, format=container)
+    through_pipe = piped("locate", "-", input=Path("b").read_bytes())
+    assert through_pipe.stdout == piped("locate", "a.wav").stdout and through_pipe.stdout.count(b"\n") > 10
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate", "words"),
+    [
+        (SOUND[:, 0], RATE, "is mono"),
+        (SOUND[:0], RATE, "empty after its header"),
+        (SOUND[:300], RATE, "shorter than one frame of 512"),
+        (SOUND[:800], RATE, "shorter than one block_duration"),
+        (SOUND[:, :3], RATE, "3 channels, but the array 'respeaker_usb_4mic' needs 4 or 6"),
+        (SOUND, 192000, "8000 to 96000"),
+        (np.zeros((10, 200)), RATE, "1 to 64 channels"),
+    ],
+)
+def test_unusable_audio_has_its_own_message(samples, rate, words, capsys):
+    soundfile.write("a.wav", samples, rate)
+    assert words in refusal(capsys, "locate", "a.wav")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [(b"", "0 bytes"), (b"time,azimuth\n" * 99, "not audio"), (wav_bytes()[:30], "not audio")],
+    ids=["empty", "text", "cut header"],
+)
+def test_what_is_not_audio(content, words, capsys):
+    Path("a.wav").write_bytes(content)
+    assert words in refusal(capsys, "locate", "a.wav")
+
+
+def test_missing_files_and_folders(capsys):
+    assert "No such file" in refusal(capsys, "locate", "\x1b[2Jnone.wav")
+    assert "directory" in refusal(capsys, "locate", ".")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_damaged_header_never_gives_a_traceback(seed, capsys):
+    rng, content = np.random.default_rng(seed), bytearray(wav_bytes()[:20000])
+    for place in rng.integers(4, 44, 2):
+        content[place] = rng.choice([0, 1, 3, 255, rng.integers(256)])
+    Path("a.wav").write_bytes(content)
+    assert main(["tdoa", "a.wav"]) in (0, 2)

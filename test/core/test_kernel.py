@@ -1,0 +1,155 @@
+"""The C kernel against the NumPy version. test_sanitizers.py runs this file once more."""
+
+import sys
+import threading
+
+import numpy as np
+import pytest
+from kernel_cases import CASES, assert_equal_within_float32, make_case
+from sounds import RATE, SQUARE, arriving, ring, white
+
+from fcc_ros import Localizer, TdoaEstimator
+from fcc_ros.dsp import native
+from fcc_ros.dsp.records import HEALTH
+from fcc_ros.dsp.search import DirectionSearch
+
+
+def test_the_kernel_is_built_and_is_the_default():
+    assert f"C kernel ({native.VARIANTS[0]})" in TdoaEstimator(SQUARE, RATE).describe()
+
+
+@pytest.mark.parametrize("seed", CASES)
+def test_each_variant_equals_numpy(seed):
+    array, rate, settings, samples = make_case(seed)
+    expected = TdoaEstimator(array, rate, kernel="numpy", **settings).process(samples)
+    for variant in native.VARIANTS:
+        pairs = TdoaEstimator(array, rate, kernel=variant, **settings).process(samples)
+        assert_equal_within_float32(pairs.records, pairs.health, expected.records, expected.health)
+
+
+@pytest.mark.parametrize("seed", CASES)
+def test_cutting_the_stream_changes_no_bit(seed):
+    array, rate, settings, samples = make_case(seed)
+    cuts = np.random.default_rng(seed).integers(0, len(samples), 12)
+    pieces = np.split(samples, np.sort([*cuts, cuts[0], cuts[1] + 1]))
+    for kernel in (*native.VARIANTS, "numpy")[: 3 if seed < 6 else -1]:
+        whole = TdoaEstimator(array, rate, kernel=kernel, **settings).process(samples)
+        estimator = TdoaEstimator(array, rate, kernel=kernel, **settings)
+        parts = [estimator.process(piece.copy()) for piece in pieces]
+        assert b"".join(part.records.tobytes() for part in parts) == whole.records.tobytes()
+        assert np.concatenate([part.time for part in parts]).tolist() == whole.time.tolist()
+    localizer = Localizer(array, rate, max_sources=2, **settings)
+    reports = [report for piece in pieces for report in localizer.process(piece)]
+    assert reports == Localizer(array, rate, max_sources=2, **settings).process(samples)
+
+
+@pytest.mark.parametrize("seed", CASES[:8])
+def test_gaps_and_live_changes_equal_numpy(seed):
+    array, rate, settings, samples = make_case(seed)
+    results = []
+    for kernel in ("auto", "numpy"):
+        estimator = TdoaEstimator(array, rate, kernel=kernel, **settings)
+        estimator.process(samples[: len(samples) // 3])
+        estimator.mark_gap()
+        estimator.update(alpha=0.3, max_frequency=3500, background_duration=0.1 * (seed % 3))
+        pairs = estimator.process(samples[len(samples) // 2 :])
+        results += [pairs.records, pairs.health]
+    assert_equal_within_float32(*results)
+
+
+@pytest.mark.parametrize("seed", CASES)
+def test_the_search_equals_numpy(seed):
+    array, rate, settings, samples = make_case(seed)
+    steps = TdoaEstimator(array, rate, **settings | {"rank": 0}).process(samples).records
+    records = steps[steps["confidence"].min(axis=1).argmax()]
+    peaks, taken = [], []
+    for use_kernel in (True, False):
+        search = DirectionSearch(records, use_kernel)
+        assert search.load(records, block_alone=False) > 0
+        peaks.append(search.find())
+        taken.append([search.take_out(peaks[0].place, 0.8), search.find().score])
+    assert taken[0] == pytest.approx(taken[1], abs=2e-3)
+    assert peaks[0].score == pytest.approx(peaks[1].score, abs=1e-4)
+    assert peaks[0].place == pytest.approx(peaks[1].place, abs=0.01)
+
+
+def test_equal_baselines_are_merged():
+    merged = [len(Localizer(array, RATE).finder.search.tables.slopes) for array in (SQUARE, ring(6, 0.1))]
+    assert merged == [4, 9]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"samples": np.zeros((1024, 4), np.uint8)},
+        {"samples": np.zeros((1024, 8))[:, ::2]},
+        {"samples": np.zeros(4096)},
+        {"samples": np.zeros((1024, 65))},
+        {"samples": np.zeros((2048, 4))},
+        {"samples": np.frombuffer(bytes(8193), np.int16, offset=1).reshape(-1, 4)},
+        {"map": np.int32([0, 1, 2, 4])},
+        {"map": np.int32([0, 1, 2, -1])},
+        {"map": np.int32([0, 1, 2, 2])},
+        {"map": np.int32([0, 1, 2])},
+        {"records": np.zeros(10)},
+        {"records": bytes(10)},
+        {"health": np.zeros(3, HEALTH)},
+    ],
+)
+def test_bad_buffers_are_refused_at_the_boundary(change):
+    estimator = TdoaEstimator(SQUARE, RATE)
+    good = {
+        "samples": np.zeros((1024, 4)),
+        "map": np.int32([0, 1, 2, 3]),
+        "records": estimator.plan.blank_records.copy(),
+        "health": np.zeros(4, HEALTH),
+    }
+    with pytest.raises((ValueError, TypeError)):
+        estimator.engine.process(*(good | change).values())
+    assert estimator.engine.process(*good.values()) is False
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_tables_of_the_wrong_size_are_refused(index):
+    tables = native.kernel_tables(TdoaEstimator(SQUARE, RATE).plan)
+    tables[index] = tables[index][:-1]
+    with pytest.raises(ValueError, match="must be"):
+        native._kernel.Pipeline(native.VARIANTS[0], *tables)
+
+
+def test_search_tables_that_point_outside_are_refused():
+    search = Localizer(SQUARE, RATE).finder.search
+    lags, tables = search.tables.merged.shape[1], search.tables
+    for bad in ({"indices": tables.indices + 999}, {"members": tables.members * 9}, {"fine": tables.fine[1:]}):
+        with pytest.raises(ValueError):
+            native.SEARCH(lags, search.spacing, *tables._replace(**bad))
+
+
+def test_the_gil_is_released_and_a_second_thread_is_refused():
+    estimator, samples = TdoaEstimator(ring(16, 0.2), RATE), np.tile(white(1)[:, None], (10, 16))
+    worker, refused = threading.Thread(target=estimator.process, args=[samples]), False
+    worker.start()
+    while worker.is_alive() and not refused:
+        try:
+            estimator.update(alpha=0.2)
+        except RuntimeError:
+            refused = True
+    worker.join()
+    assert refused
+
+
+def test_silence_is_flushed_to_zero_and_the_callers_float_mode_is_kept():
+    estimator = TdoaEstimator(SQUARE, RATE)
+    estimator.process(arriving(white(0.5), 30))
+    curves = estimator.process(np.zeros((30 * RATE, 4))).correlation
+    assert not curves[-1].any()
+    assert sys.float_info.min / 4 > 0
+
+
+def test_without_the_kernel_numpy_takes_over_with_a_warning(monkeypatch):
+    monkeypatch.setattr(native, "VARIANTS", ())
+    with pytest.warns(RuntimeWarning, match="python3-dev"):
+        localizer = Localizer(SQUARE, RATE)
+    assert "NumPy" in localizer.describe()
+    source = localizer.process(arriving(white(0.3), 30))[-1].sources[0]
+    assert np.degrees(source.azimuth) == pytest.approx(30, abs=1)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from sounds import RATE, SQUARE, arriving, circling, gap, in_room, padded, ring, track, voice, white, with_hiss
+
+
+@pytest.mark.parametrize("speed", [45, -45])
+def test_a_circling_talker_keeps_one_id_across_the_seam(speed):
+    found = track(with_hiss(circling(voice(9), 100, speed), 2e-3), max_sources=2)
+    assert len(set(found.id)) == 1 and len(found) > 135
+    assert np.median(gap(found.azimuth, 100 + speed * found.time)) < 4
+
+
+def test_an_id_survives_a_pause_and_another_talker_gets_a_new_one():
+    turns = [(30, 0, 5), (30, 2.5, 2.5), (-100, 5, 0)]
+    found = track(with_hiss(sum(arriving(padded(voice(1), *wait), azimuth) for azimuth, *wait in turns)))
+    assert not ((found.time > 1.7) & (found.time < 2.5)).any()
+    assert set(found.id[gap(found.azimuth, 30) < 5]) == {0}
+    assert set(found.id[gap(found.azimuth, -100) < 5]) == {1}
+
+
+@pytest.mark.parametrize(
+    ("azimuths", "array"),
+    [([20, 65], SQUARE), ([170, -80], SQUARE), ([0, 120, -120], SQUARE), ([10, 100, -160, -70], ring(8, 0.12))],
+)
+def test_several_talkers_each_keep_an_id(azimuths, array):
+    talkers = (in_room(voice(5, seed), az, 0.3, -3, seed, array) for seed, az in enumerate(azimuths))
+    found = track(with_hiss(sum(talkers)), array, max_sources=4)
+    near = np.array([gap(found.azimuth, azimuth) < 10 for azimuth in azimuths])
+    assert near.sum(axis=1).min() > 0.7 * 78 and near.any(axis=0).mean() > 0.95
+    assert [len(set(found.id[one])) for one in near] == [1] * len(azimuths)
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+def test_a_weaker_steady_source_is_found_beside_a_stronger(tracking):
+    samples = arriving(white(2, 1), 40) + 0.8 * arriving(white(2, 2), -70)
+    found = track(samples, max_sources=4, background_duration=0, tracking=tracking)
+    assert found.azimuth[found.time == found.time[-1]] == pytest.approx([40, -70], abs=6)
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+@pytest.mark.parametrize("array", [SQUARE, ring(2, 0.1), ring(3, 0.05), ring(8, 0.2)], ids=["4", "2", "3", "8"])
+def test_no_second_source_is_invented(array, tracking):
+    clean = with_hiss(arriving(voice(3), 33, 10, array))
+    for samples in (clean, with_hiss(in_room(voice(4), -50, 0.5, 0, 1, array))):
+        found = track(samples, array, max_sources=4, tracking=tracking)
+        assert len(set(found.time)) == len(found) > 40
+
+
+def test_without_tracking_a_jump_is_followed_at_alphas_pace():
+    samples = np.vstack([arriving(white(0.512), 0.5), arriving(white(0.5, 1), 90.5)])
+    quick, slow = (track(samples, tracking=False, alpha=alpha) for alpha in (0.9, 0.02))
+    assert gap(quick.azimuth[8], 90) < 3 and gap(slow.azimuth[8], 0) < 10
+    assert set(quick.id) == {0}
+
+
+@pytest.mark.parametrize("block_duration", [0.016, 0.25, 1.0])
+def test_other_block_durations(block_duration):
+    samples = with_hiss(in_room(padded(voice(3), 2, 3), 60), 1e-3)
+    found = track(samples, block_duration=block_duration)
+    assert len(found) >= 0.9 * 3 / block_duration and np.median(gap(found.azimuth, 60)) < 4
+    assert found.time.min() > 2 and found.time.max() < 5.7 + block_duration
+    assert np.diff(found.time).min() == pytest.approx(round(block_duration * RATE / 256) * 0.016)

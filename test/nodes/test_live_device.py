@@ -1,0 +1,49 @@
+"""audio_capture on a real ALSA device that comes and goes."""
+
+import signal
+import time
+from pathlib import Path
+
+import pytest
+from sound_server import DEVICE
+from sounds import SQUARE, arriving, gap, pcm16, voice, with_hiss
+
+pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source ROS 2")
+
+from geometry_msgs.msg import PoseStamped
+from live_graph import ERROR, OK, angles_of, seconds_of, wait_for
+
+from fcc_ros import MicArray
+
+
+def test_absent_at_boot_then_killed_then_frozen(graph, sound_server):
+    Path("bare.yaml").write_text(MicArray(SQUARE.positions).to_yaml())
+    poses = graph.record(PoseStamped, "doa")
+    process = graph.start("run", "--device", DEVICE, "--array", "bare.yaml")
+
+    def resumes(azimuth):
+        """Judged by the audio's stamps, so that a slow machine does not matter."""
+        returned = time.time()
+        poses.clear()
+        wait_for(lambda: len(poses) > 20)
+        right = [seconds_of(p) for p, found in zip(poses, angles_of(poses)[0], strict=False) if gap(found, azimuth) < 2]
+        assert right[0] - returned < 2
+        return graph.wait_for_status("audio_capture", OK)
+
+    for azimuth in (57, -120):
+        graph.wait_for_status("audio_capture", ERROR, "is absent")
+        sound_server.start(pcm16(with_hiss(arriving(voice(3), azimuth))))
+        status = resumes(azimuth)
+        if azimuth == 57:
+            sound_server.kill()
+    assert int({entry.key: entry.value for entry in status.values}["lost (samples)"]) > 0
+
+    sound_server.process.send_signal(signal.SIGSTOP)
+    graph.wait_for_status("audio_capture", ERROR, "stalled")
+    sound_server.process.send_signal(signal.SIGCONT)
+    resumes(-120)
+
+    sound_server.process.send_signal(signal.SIGSTOP)
+    graph.wait_for_status("audio_capture", ERROR, "stalled")
+    process.send_signal(signal.SIGINT)
+    assert process.wait(5) == 0 and "ALSA lib" not in graph.log
