@@ -42,11 +42,12 @@ test-arm: setup $(VENV)/.dev
 test-install: setup $(VENV)/.dev
 	$(BIN)/pytest -m install
 
-test-compat: setup
-	tools/need-packages $(AUDIO_PACKAGES)
+test-compat: setup $(VENV)/.dev
+	tools/need-packages $(AUDIO_PACKAGES) iproute2 nftables
 	tools/test-compat
 
 accuracy: setup $(VENV)/.dev
+	tools/need-packages espeak-ng
 	$(BIN)/python tools/paper_experiment.py
 	$(BIN)/python tools/speech_experiment.py
 

@@ -39,7 +39,7 @@ fcc_tdoa:
 doa_search:
   ros__parameters:
     max_sources: 1             # live; up to 4
-    min_confidence: 0.1        # live; the silence gate
+    min_confidence: 0.05       # live; the silence gate
     tracking: true             # live
     ignore_sectors_deg: []     # live; from, to pairs: [150, -150] is the rear
     min_elevation_deg: -90.0   # live

@@ -15,7 +15,9 @@ def run(capsys, *argv, status=0):
 
 
 def table(text):
-    return np.atleast_1d(np.genfromtxt(io.StringIO(text), delimiter=",", names=True)).view(np.recarray)
+    return np.atleast_1d(np.genfromtxt(io.StringIO(text), delimiter=",", names=True)).view(
+        np.recarray
+    )
 
 
 def locate(capsys, *argv):
@@ -30,4 +32,6 @@ def refusal(capsys, *argv):
 
 
 def piped(*argv, **options):
-    return subprocess.run([*command_for("fcc_ros"), *argv], capture_output=True, timeout=60, **options)
+    return subprocess.run(
+        [*command_for("fcc_ros"), *argv], capture_output=True, timeout=60, **options
+    )

@@ -6,18 +6,17 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 # Test the installed package, which has the kernel, even when colcon starts pytest in the sources.
-sys.path[:] = [str(ROOT / "test"), str(ROOT / "tools"), *(p for p in sys.path if p not in ("", str(ROOT)))]
+sys.path[:] = [
+    str(ROOT / "test"),
+    str(ROOT / "tools"),
+    *(p for p in sys.path if p not in ("", str(ROOT))),
+]
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(autouse=True)
 def _work_in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(scope="session")
-def root():
-    return ROOT
 
 
 @pytest.fixture(scope="session")

@@ -53,6 +53,8 @@ def assert_equal_within_float32(records, health, expected_records, expected_heal
     # Where a peak is flat, rounding may move it a long way.
     lags = np.abs(records["tdoa"] - expected_records["tdoa"]) / records["lag_step"]
     assert np.quantile(lags, 0.95) < 0.01
-    np.testing.assert_allclose(np.cos(records["angle"]), records["tdoa"] / records["max_tdoa"], atol=1e-5)
+    np.testing.assert_allclose(
+        np.cos(records["angle"]), records["tdoa"] / records["max_tdoa"], atol=1e-5
+    )
     np.testing.assert_allclose(health["power"], expected_health["power"], rtol=1e-3, atol=1e-12)
     assert health[["fault", "twin"]].tolist() == expected_health[["fault", "twin"]].tolist()

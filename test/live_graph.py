@@ -67,8 +67,20 @@ class Graph(ExitStack):
 
     def start(self, program, *arguments, ros_args=(), namespace=None, **options):
         """Start one of our executables, or `run`, in this graph's namespace."""
-        command = [*command_for("fcc_ros"), program] if program in ("run", "monitor") else command_for(program)
-        return self.start_command(*command, *arguments, "--ros-args", "-r", f"__ns:={namespace or self.namespace}", *ros_args, **options)
+        command = (
+            [*command_for("fcc_ros"), program]
+            if program in ("run", "monitor")
+            else command_for(program)
+        )
+        return self.start_command(
+            *command,
+            *arguments,
+            "--ros-args",
+            "-r",
+            f"__ns:={namespace or self.namespace}",
+            *ros_args,
+            **options,
+        )
 
     def start_command(self, *command, **options):
         with self._log.open("a") as log:
@@ -85,7 +97,9 @@ class Graph(ExitStack):
 
         def matches():
             statuses = [status for array in list(self._diagnostics) for status in array.status]
-            ours = [status for status in statuses if f"/{status.name}" == f"{self.namespace}/{node}"]
+            ours = [
+                status for status in statuses if f"/{status.name}" == f"{self.namespace}/{node}"
+            ]
             return [status for status in ours if status.level == level and words in status.message]
 
         return wait_for(matches, seconds)[0]
@@ -94,7 +108,10 @@ class Graph(ExitStack):
         client = self.node.create_client(service_type, name)
         assert client.wait_for_service(30)
         for _ in range(5):  # DDS may drop the reply to a client that it has only just found
-            future, deadline = client.call_async(service_type.Request(**fields)), time.monotonic() + 3
+            future, deadline = (
+                client.call_async(service_type.Request(**fields)),
+                time.monotonic() + 3,
+            )
             while not future.done() and time.monotonic() < deadline:
                 time.sleep(0.02)
             if future.done():

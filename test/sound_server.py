@@ -26,7 +26,9 @@ class SoundServer:
 
     def start(self, samples, rate=16000):
         """Play int16 samples (n, 4) over and over. Return once the server answers."""
-        soundfile.write(self._folder / "sound.wav", np.tile(samples, (60 * rate // len(samples), 1)), rate)
+        soundfile.write(
+            self._folder / "sound.wav", np.tile(samples, (60 * rate // len(samples), 1)), rate
+        )
         (self._folder / "socket").unlink(missing_ok=True)
         modules = [
             f"module-null-sink sink_name=arr channels=4 rate={rate} format=s16le norewinds=1 "
@@ -36,12 +38,21 @@ class SoundServer:
         command = ["pulseaudio", "-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"]
         home = dict.fromkeys(["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"], str(self._folder))
         options = {"log": subprocess.DEVNULL, "env": os.environ | home}
-        self.process = self._processes.enter_context(running(*command, *(f"-L{m}" for m in modules), **options))
+        self.process = self._processes.enter_context(
+            running(*command, *(f"-L{m}" for m in modules), **options)
+        )
         deadline = time.monotonic() + 20
         while subprocess.run(["pactl", "info"], capture_output=True, timeout=20).returncode:
             assert time.monotonic() < deadline, "PulseAudio did not start"
             time.sleep(0.05)
-        player = ["paplay", "-d", "arr", "--no-remap", "--latency-msec=200", str(self._folder / "sound.wav")]
+        player = [
+            "paplay",
+            "-d",
+            "arr",
+            "--no-remap",
+            "--latency-msec=200",
+            str(self._folder / "sound.wav"),
+        ]
         self._processes.enter_context(running(*player, **options))
 
     def kill(self):

@@ -47,7 +47,11 @@ def voice(seconds, seed=0, rate=RATE):
             vowel = vowel + gain * lfilter([1], [1, -pole], sound).real
         vowel *= np.minimum(np.hanning(length) * 4, 1) / vowel.std()
         hiss = 0.3 * np.diff(rng.normal(size=round(0.04 * rate) + 1)) * (rng.random() < 0.4)
-        parts += [rng.uniform(0.5, 1.2) * vowel, hiss, np.zeros(round(rng.uniform(0.02, 0.1) * rate))]
+        parts += [
+            rng.uniform(0.5, 1.2) * vowel,
+            hiss,
+            np.zeros(round(rng.uniform(0.02, 0.1) * rate)),
+        ]
     return 0.05 * np.concatenate(parts)[:count]
 
 
@@ -58,7 +62,9 @@ def padded(sound, before, after, rate=RATE):
 def delayed(sound, delays):
     """Return (n, len(delays)): the sound, later by each delay in samples."""
     turns = np.fft.rfftfreq(len(sound))[:, None] * np.asarray(delays)
-    return np.fft.irfft(np.fft.rfft(sound)[:, None] * np.exp(-2j * np.pi * turns), len(sound), axis=0)
+    return np.fft.irfft(
+        np.fft.rfft(sound)[:, None] * np.exp(-2j * np.pi * turns), len(sound), axis=0
+    )
 
 
 def arriving(sound, azimuth, elevation=0, array=SQUARE, rate=RATE):
@@ -70,7 +76,9 @@ def circling(sound, start, speed):
     """A source that moves at `speed` degrees a second, in overlapping pieces."""
     heard, window = np.zeros((len(sound), 4)), np.hanning(513)[:-1]
     for at in range(0, len(sound) - 512, 256):
-        heard[at : at + 512] += arriving(sound[at : at + 512] * window, start + speed * (at + 256) / RATE, 15)
+        heard[at : at + 512] += arriving(
+            sound[at : at + 512] * window, start + speed * (at + 256) / RATE, 15
+        )
     return heard
 
 
@@ -95,9 +103,14 @@ def in_room(sound, azimuth, rt60=0.4, echo_db=3, seed=0, array=SQUARE, rate=RATE
     response = diffuse(count, seed, array, rate) * 10 ** (-3 * np.arange(count) / count)[:, None]
     response[: rate // 80] = 0
     response *= 10 ** (echo_db / 20) / np.sqrt((response**2).sum(axis=0).mean())
-    paths = [(0.002, 1, azimuth), *((rng.uniform(0.008, 0.02), 0.4, rng.uniform(0, 360)) for _ in "ab")]
+    paths = [
+        (0.002, 1, azimuth),
+        *((rng.uniform(0.008, 0.02), 0.4, rng.uniform(0, 360)) for _ in "ab"),
+    ]
     for delay, gain, direction in paths:
-        response += arriving(gain * (np.arange(count) == round(delay * rate)), direction, 15, array, rate)
+        response += arriving(
+            gain * (np.arange(count) == round(delay * rate)), direction, 15, array, rate
+        )
     return fftconvolve(sound[:, None], response, axes=0)[: len(sound)]
 
 

@@ -44,9 +44,7 @@ def _hear(
     if name := getattr(arguments, which):
         recording = Recording(name, array, given)
     else:
-        say(
-            f"Stand 1-2 m to the robot's {which}, press Enter, talk for {arguments.duration} s."
-        )
+        say(f"Stand 1-2 m to the robot's {which}, press Enter, talk for {arguments.duration} s.")
         if not sys.stdin.readline():
             raise FccError("there is no keyboard to wait for: give --front and --left recordings")
         recording = LiveRecording(array, given, arguments.duration)

@@ -243,7 +243,7 @@ class DoaSettings(Settings):
         1, "Directions reported at once.", bounds=(1, limits.MAX_SOURCES), live=True
     )
     min_confidence: float = _setting(
-        0.1, "The silence gate: no direction is taken below it.", bounds=(0.01, 1), live=True
+        0.05, "The silence gate: no direction is taken below it.", bounds=(0.01, 1), live=True
     )
     tracking: bool = _setting(
         True, "Smooth directions, bridge pauses and keep each source's id.", live=True

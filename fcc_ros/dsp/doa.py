@@ -14,19 +14,18 @@ from fcc_ros.dsp.space import Vector, angles_to_direction, direction_to_angles, 
 from fcc_ros.dsp.tracker import Detection, Source, Tracker, Untracked
 
 # Two directions are one source while their delays differ by less than this many seconds.
-_REACH_DELAY = 4.5e-5
+_REACH_DELAY = 3.2e-5
 _REACHES = (0.2, 0.4)  # radians
 
 # What a score reaches without any source. Noise gives less with more pairs. A diffuse field
 # gives more on a smaller array, and most where all delays are near zero.
-_NOISE_SCORE = 0.22  # for one pair
-_DIFFUSE_DELAY = 3.4e-5  # seconds; divided by a pair's largest delay
+_NOISE_SCORE = 0.35  # for one pair
+_DIFFUSE_DELAY = 3.1e-5  # seconds; divided by a pair's largest delay
 _DIFFUSE_FALL = 0.6  # from overhead to the horizon
 _MOST_CHANCE = 0.7
 
 _BACKGROUND_DOUBT = 10.0  # times the usual weight is needed from where a steady sound is known
 _BACKGROUND_SHARE = 0.7  # of its lobe is taken out; all of it would push a talker away
-_BACKGROUND_REST = 0.5
 _LEAST_REST = 0.5  # else the little that a strong source leaves would look like a second one
 _ELEVATION_SLACK = math.radians(5)  # a source just past a limit is reported on it
 
@@ -96,12 +95,15 @@ class DirectionFinder:
         steady, gate = self._steady_sound, self.settings.min_confidence
         detections: list[Detection] = []
         rest = 1.0  # the share of the new sound that no peak has explained yet
+        side_lobes = 0.0  # what the peaks that were taken out may have left behind
         if steady.noticed and not steady.lies_at(peak.place):
             # Some of a steady sound is in every bin, and would pull a talker toward it.
-            rest -= _BACKGROUND_REST * self.search.take_out(steady.place, _BACKGROUND_SHARE)
+            rest -= self.search.take_out(steady.place, _BACKGROUND_SHARE) / 2
             peak = self.search.find()
         for _ in range(MAX_SOURCES + 2):
-            clarity = self._above_chance(peak.score / max(rest, _LEAST_REST), peak.place)
+            clarity = self._above_chance(
+                (peak.score - side_lobes) / max(rest, _LEAST_REST), peak.place
+            )
             if clarity * weight / (weight + 1) < gate:
                 break
             doubt = _BACKGROUND_DOUBT if steady.lies_at(peak.place) else 1
@@ -111,6 +113,7 @@ class DirectionFinder:
             if len(detections) == self.settings.max_sources:
                 break
             rest -= self.search.take_out(peak.place)
+            side_lobes = max(side_lobes, self._noise_score * peak.score)
             peak = self.search.find()
         return detections
 

@@ -16,18 +16,19 @@ _MOST_TRACKS = 12
 # A track's strength is the fading sum of its detections' strengths.
 _FADING_TIME = 0.5  # seconds
 _EVIDENCE_POWER = 0.6  # below 1, so that one loud click does not outweigh steady talk
-_SUSTAIN_STRENGTH = 0.08  # a weaker detection steers a source, but does not keep it alive
-_BIRTH_STRENGTH = 0.3
+_SUSTAIN_STRENGTH = 0.1  # a weaker detection steers a source, but does not keep it alive
+_BIRTH_STRENGTH = 0.22
 # Beside a stronger source a track may be its echo, so it needs this much, and this share of that.
-_SECOND_STRENGTH, _ECHO_SHARE = 1.8, 0.25
+_SECOND_STRENGTH, _ECHO_SHARE = 2.0, 0.25
+_SEPARATION = math.radians(25)
 
 # The Kalman filter, in units of a direction's measured part, which are about radians.
-_SCATTER = 0.02  # of a perfect detection
-_SCATTER_EVIDENCE = 7.0  # the evidence at which the variance is twice that
-_SPEED, _SPEED_TIME = 0.2, 2.0  # the spread of a new track's speed, and seconds that it lasts
-_ACCELERATION, _TURN = 0.06, 0.3  # a source at rest is held firmly; one that moves may also turn
+_SCATTER = 0.03  # of a perfect detection
+_SCATTER_EVIDENCE = 8.0  # the evidence at which the variance is twice that
+_SPEED, _SPEED_TIME = 0.16, 2.0  # the spread of a new track's speed, and seconds that it lasts
+_ACCELERATION, _TURN = 0.037, 0.28  # a source at rest is held firmly; one that moves may also turn
 
-_REACH_GROWTH = 0.4  # for a second of silence, in which the source may have moved
+_REACH_GROWTH = 0.45  # for a second of silence, in which the source may have moved
 _LEAD = 0.2  # seconds of its own motion that a track reaches further
 _MERGE = 0.6  # of the reach
 
@@ -80,7 +81,8 @@ class _Track:
         self.confidence = detection.confidence
         self.strength = detection.strength
         self.id: int | None = None
-        self.established = False
+        self.established = False  # it is a source
+        self.proven = False  # even beside a stronger one
 
     def predict(self, elapsed: float) -> None:
         place, both, speed = self._covariance
@@ -163,14 +165,19 @@ class Tracker:
         sources: list[Source] = []
         for track in self._tracks:
             if time - track.heard > HOLD:
-                track.established = False
+                track.established = track.proven = False
                 track.strength = min(track.strength, _BIRTH_STRENGTH / 2)  # it must earn its return
                 continue
-            track.established |= _stands_out(track.strength, self._tracks[0].strength)
-            if track.established:
+            track.proven |= _is_no_echo(track.strength, self._tracks[0].strength)
+            leads = track is self._tracks[0] and track.strength >= _BIRTH_STRENGTH
+            track.established |= leads or track.proven
+            if not (track.proven if sources else track.established):
+                continue
+            direction = self._space.lift(track.place)
+            if _stands_apart(direction, sources, self._space):
                 if track.id is None:
                     track.id = next(self._ids)
-                sources.append(Source(track.id, self._space.lift(track.place), track.confidence))
+                sources.append(Source(track.id, direction, track.confidence))
         return sources
 
 
@@ -188,14 +195,22 @@ class Untracked:
             self._heard = time
         if abs(time - self._heard) > HOLD:
             return []
-        return [
-            Source(id, self._space.lift(detection.place), detection.confidence)
-            for id, detection in enumerate(averaged)
-            if not id or _stands_out(detection.strength, averaged[0].strength)
-        ]
+        sources: list[Source] = []
+        for detection in averaged:
+            direction = self._space.lift(detection.place)
+            clear = not sources or _is_no_echo(detection.strength, averaged[0].strength)
+            if clear and _stands_apart(direction, sources, self._space):
+                sources.append(Source(len(sources), direction, detection.confidence))
+        return sources
 
 
-def _stands_out(strength: float, strongest: float) -> bool:
-    if strength >= strongest:
-        return strength >= _BIRTH_STRENGTH
+def _is_no_echo(strength: float, strongest: float) -> bool:
     return strength >= max(_SECOND_STRENGTH, _ECHO_SHARE * strongest)
+
+
+def _stands_apart(direction: Vector, stronger: list[Source], space: Space) -> bool:
+    """Floor and ceiling mirror a talker at the talker's own azimuth."""
+    azimuth = direction_to_angles(direction)[0]
+    if space.dimensions == 1:
+        return all(math.dist(direction, s.direction) > _SEPARATION for s in stronger)
+    return all(abs(math.remainder(azimuth - s.azimuth, math.tau)) > _SEPARATION for s in stronger)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +20,8 @@ from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
 from fcc_ros.nodes.wire import to_time
 
 _NO_AUDIO = "the source sends no audio: check the device, or what writes the file"
-_DISCOVERY_TIME = 1.0  # seconds for subscribers to find us, before a file plays once
+# A file that plays once waits this many seconds for subscribers: for the first, and for the rest.
+_FIRST_LISTENER, _OTHER_LISTENERS = 3.0, 1.0
 
 
 class AudioCapture(FccNode):
@@ -30,7 +32,8 @@ class AudioCapture(FccNode):
         self.source = open_source(
             MicArray.from_settings(ArraySettings.pick(self.given)), self.given
         )
-        self._composed, self._input = composed, Input()
+        self.hand_over: Callable[[Block], None] | None = None
+        self._input = Input()
         self._announced: StreamFormat | None = None
         self._samples = self._reported_loss = 0
         self._waiting = False
@@ -45,17 +48,17 @@ class AudioCapture(FccNode):
             self._audio = self.advertise(self._messages.AudioDataStamped, "audio_stamped")
             self._info = self.advertise(self._messages.AudioInfo, "audio_info", LATCHED)
 
-    def capture(self, stop: threading.Event, hand_over: Callable[[Block], None] | None) -> None:
-        """Run until `stop`, or the end of the file."""
+    def capture(self, stop: threading.Event, is_heard: Callable[[], bool]) -> None:
+        """Run until `stop`, or the file's end. `is_heard`: any node here has a subscriber."""
         if self.given["source"] != "device":
             self._announce(self.source.format)
         if self.given["source"] == "file" and not self.given["loop"]:
-            self._wait_for_listeners(stop)
+            self._wait_for_listeners(stop, is_heard)
         for block in self.source.blocks(StampClock(self.now), stop):
             if block.format is not self._announced:
                 self._announce(block.format)
-            if hand_over:
-                hand_over(block)
+            if self.hand_over:
+                self.hand_over(block)
             if self._messages and self._audio.get_subscription_count():
                 self._publish(block)
             self._input.accept()
@@ -74,9 +77,7 @@ class AudioCapture(FccNode):
         elif source.problem:
             status.errors.append(f"{source.problem}. Retrying")
         else:
-            self._input.explain(
-                status, _NO_AUDIO, self.given["block_duration"]
-            )
+            self._input.explain(status, _NO_AUDIO, self.given["block_duration"])
         status.values = {
             "format": source.format,
             "captured (samples)": self._samples,
@@ -85,13 +86,15 @@ class AudioCapture(FccNode):
         }
         return status
 
-    def _wait_for_listeners(self, stop: threading.Event) -> None:
-        """A file that plays once must not be over before the other nodes have started."""
-        while not self._composed and not self._audio.get_subscription_count():
-            self._waiting = True
-            if stop.wait(0.05):
-                return
-        stop.wait(_DISCOVERY_TIME)
+    def _wait_for_listeners(self, stop: threading.Event, is_heard: Callable[[], bool]) -> None:
+        """A file that plays once must not be over before DDS has connected anyone."""
+        self._waiting, began = not self.hand_over, time.monotonic()
+        while not (is_heard() if self.hand_over else self._audio.get_subscription_count()):
+            self._input.accept()
+            if stop.wait(0.05) or (self.hand_over and time.monotonic() - began > _FIRST_LISTENER):
+                break
+        else:
+            stop.wait(_OTHER_LISTENERS)
         self._waiting = False
         self._input.accept()
 

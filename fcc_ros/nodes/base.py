@@ -30,6 +30,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_COMMON_TOPICS = ("/diagnostics", "/parameter_events")
 SILENCE_LIMIT = 2.0  # seconds without input before it is an error
 _LOG_INTERVAL = 10.0  # seconds between repeats of a lasting problem
 
@@ -90,6 +91,12 @@ class FccNode(Node):
             self.declare_parameter(name, value, _describe(setting), ignore_override=True)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics")
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether any of the node's own topics has a subscriber."""
+        own = (p for p in self.publishers if p.topic_name not in _COMMON_TOPICS)
+        return any(publisher.get_subscription_count() for publisher in own)
 
     def status(self) -> Status:
         raise NotImplementedError

@@ -34,8 +34,12 @@ def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str])
 
         if tdoa and doa:
             tdoa.hand_over = doa.on_records
+        if capture and tdoa:
+            capture.hand_over = tdoa.on_block
         if capture:
-            process.start(lambda: capture.capture(process.stop, tdoa.on_block if tdoa else None))
+            process.start(
+                lambda: capture.capture(process.stop, lambda: any(n.is_heard for n in nodes))
+            )
 
         def report() -> None:
             for node in nodes:

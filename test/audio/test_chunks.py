@@ -14,7 +14,9 @@ from fcc_ros.audio.demo import DemoReader
 from fcc_ros.audio.playback import Playback
 
 FORMAT = format_from_info("wave", "S16LE", 16000, 4)
-SAMPLES = (np.arange(64000)[:, None] % 8000 * 4 + np.arange(4)).astype(np.int16)  # channel = value % 4
+SAMPLES = (np.arange(64000)[:, None] % 8000 * 4 + np.arange(4)).astype(
+    np.int16
+)  # channel = value % 4
 SECOND, START = 10**9, 1_700_000_000 * 10**9
 
 
@@ -23,7 +25,11 @@ def chunks(sizes):
     data, at = SAMPLES.tobytes(), 0
     for size in sizes:
         if at < len(data):
-            yield data[at : at + size], START + FORMAT.nanoseconds(at / 8), FORMAT.nanoseconds((at + size) / 8)
+            yield (
+                data[at : at + size],
+                START + FORMAT.nanoseconds(at / 8),
+                FORMAT.nanoseconds((at + size) / 8),
+            )
         at += size
 
 
@@ -58,10 +64,15 @@ def test_every_sample_format_decodes_to_minus_one_half(name, data):
 @pytest.mark.parametrize("stamped", [True, False])
 def test_any_chunk_sizes_give_the_stream_back(seed, stamped):
     sizes = np.random.default_rng(seed).choice([0, 1, 3, 8, 333, 1280, 9001], 900)
-    blocks, samples, _ = assemble((data, stamp * stamped, end) for data, stamp, end in chunks(sizes))
+    blocks, samples, _ = assemble(
+        (data, stamp * stamped, end) for data, stamp, end in chunks(sizes)
+    )
     assert (samples == SAMPLES).all() and not any(block.after_gap for block in blocks[1:])
     starts = np.cumsum([0, *(len(block.data) // 8 for block in blocks[:-1])])
-    errors = [block.stamp - START - FORMAT.nanoseconds(start) for block, start in zip(blocks, starts, strict=True)]
+    errors = [
+        block.stamp - START - FORMAT.nanoseconds(start)
+        for block, start in zip(blocks, starts, strict=True)
+    ]
     assert np.abs(errors).max() < FORMAT.nanoseconds(2)
 
 
@@ -75,26 +86,35 @@ def test_lost_chunks_are_gaps_counted_and_keep_the_channels_aligned(size):
 
 def test_stamps_that_jitter_soon_stop_counting_as_gaps():
     rng = np.random.default_rng(0)
-    pieces = [(data, stamp + int(rng.uniform(0, 8e6)), end) for data, stamp, end in chunks([1280] * 400)]
+    pieces = [
+        (data, stamp + int(rng.uniform(0, 8e6)), end) for data, stamp, end in chunks([1280] * 400)
+    ]
     blocks, samples, _ = assemble(pieces)
     assert (samples == SAMPLES).all() and not any(block.after_gap for block in blocks[40:])
 
 
 @pytest.mark.parametrize("step", [-3600, 3600])
 def test_a_clock_step_or_a_looping_bag_loses_nothing(step):
-    pieces = [(d, stamp + step * SECOND * (end > SECOND), end) for d, stamp, end in chunks([8000] * 64)]
+    pieces = [
+        (d, stamp + step * SECOND * (end > SECOND), end) for d, stamp, end in chunks([8000] * 64)
+    ]
     _, samples, assembler = assemble(pieces)
     assert (samples == SAMPLES).all() and (assembler.gaps, assembler.lost_samples) == (1, 0)
 
 
 def test_a_backlog_is_dropped_and_counted():
-    pieces = [(d, stamp, max(end, 3 * SECOND) if end > SECOND else end) for d, stamp, end in chunks([8000] * 64)]
+    pieces = [
+        (d, stamp, max(end, 3 * SECOND) if end > SECOND else end)
+        for d, stamp, end in chunks([8000] * 64)
+    ]
     _, samples, assembler = assemble(pieces)
     assert 1.5 * 16000 < assembler.lost_samples == len(SAMPLES) - len(samples) < 1.7 * 16000
 
 
 def test_a_paused_bag_is_no_backlog():
-    pieces = [(d, stamp, end + 5 * SECOND * (end > SECOND)) for d, stamp, end in chunks([8000] * 64)]
+    pieces = [
+        (d, stamp, end + 5 * SECOND * (end > SECOND)) for d, stamp, end in chunks([8000] * 64)
+    ]
     assert assemble(pieces)[2].lost_samples <= 2000
 
 
@@ -157,4 +177,6 @@ def test_a_slow_consumer_of_playback_loses_old_audio_and_it_is_counted():
     time.sleep(1)
     second = next(blocks)
     assert second.after_gap and playback.overruns == 1 and playback.lost_samples >= 8192
-    assert (second.stamp - first.stamp) / SECOND == pytest.approx((1024 + playback.lost_samples) / 16000, abs=0.005)
+    assert (second.stamp - first.stamp) / SECOND == pytest.approx(
+        (1024 + playback.lost_samples) / 16000, abs=0.005
+    )

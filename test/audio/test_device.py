@@ -86,7 +86,10 @@ def test_a_stalled_device_is_reported(sound_server):
     [
         ("busy", "is busy: stop the program"),
         ("forbidden", "no permission"),
-        ("stereo", "too few channels: 2, where the array 'respeaker_usb_4mic' needs 6. Flash the ReSpeaker's 6-channel firmware"),
+        (
+            "stereo",
+            "too few channels: 2, where the array 'respeaker_usb_4mic' needs 6. Flash the ReSpeaker's 6-channel firmware",
+        ),
         ("nothing_of_the_kind", "is absent"),
     ],
 )
@@ -103,7 +106,9 @@ def test_devices_tells_what_one_supports(alsa_home):
 def test_check_listens_to_a_device(sound_server, capsys):
     sound_server.start(pcm16(with_hiss(arriving(voice(2), 30)) * [1, 1, 0, 1]))
     Path("bare.yaml").write_text(BARE.to_yaml())
-    out = run(capsys, "check", "--device", DEVICE, "--array", "bare.yaml", "--duration", 2, status=1).out
+    out = run(
+        capsys, "check", "--device", DEVICE, "--array", "bare.yaml", "--duration", 2, status=1
+    ).out
     assert [line.split()[-1] for line in out.splitlines()[1:5]] == ["ok", "ok", "dead", "ok"]
 
 
@@ -111,7 +116,10 @@ def test_check_listens_to_a_device(sound_server, capsys):
 @pytest.mark.parametrize("device", ["", "arrayuac10", "{number}", "hw:{number}", "hw:{number},0"])
 def test_the_card_is_found_by_name_under_any_number(device, number):
     present = cards.parse_cards(LISTING.format(number=number))
-    assert cards.choose_device(device.format(number=number), SQUARE, present) == "hw:CARD=ArrayUAC10,DEV=0"
+    assert (
+        cards.choose_device(device.format(number=number), SQUARE, present)
+        == "hw:CARD=ArrayUAC10,DEV=0"
+    )
 
 
 def test_no_other_card_stands_in_and_two_alike_are_not_guessed_between():

@@ -20,7 +20,9 @@ def wav_bytes(before=b"", after=b"", declared=None, data=None, width=2, bits=16)
     data = SOUND.tobytes() if data is None else data
     layout = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 4, RATE, RATE * 4 * width, 4 * width, bits)
     size = len(data) if declared is None else declared
-    return b"RIFF\x24\0\0\0WAVE" + layout + before + struct.pack("<4sI", b"data", size) + data + after
+    return (
+        b"RIFF\x24\0\0\0WAVE" + layout + before + struct.pack("<4sI", b"data", size) + data + after
+    )
 
 
 def read_all(name, chunk=777):
@@ -35,8 +37,18 @@ def read_all(name, chunk=777):
 @pytest.mark.parametrize(
     ("container", "subtype"),
     [
-        *((c, s) for c in ("WAV", "WAVEX", "RF64") for s in ("PCM_16", "PCM_24", "PCM_32", "FLOAT")),
-        *[("WAV", "DOUBLE"), ("FLAC", "PCM_16"), ("FLAC", "PCM_24"), ("AIFF", "PCM_16"), ("W64", "PCM_24")],
+        *(
+            (c, s)
+            for c in ("WAV", "WAVEX", "RF64")
+            for s in ("PCM_16", "PCM_24", "PCM_32", "FLOAT")
+        ),
+        *[
+            ("WAV", "DOUBLE"),
+            ("FLAC", "PCM_16"),
+            ("FLAC", "PCM_24"),
+            ("AIFF", "PCM_16"),
+            ("W64", "PCM_24"),
+        ],
     ],
 )
 def test_every_format_gives_the_same_samples_and_directions(container, subtype, capsys):
@@ -57,7 +69,16 @@ def test_every_format_gives_the_same_samples_and_directions(container, subtype, 
         wav_bytes(declared=0xFFFFFFFF),
         wav_bytes(data=((SOUND.astype("<i4") << 8) & 0xFFFFFF).tobytes(), width=4, bits=24),
     ],
-    ids=["chunks before", "chunk after", "tag", "length 0", "too short", "arecord", "stream", "S24_LE"],
+    ids=[
+        "chunks before",
+        "chunk after",
+        "tag",
+        "length 0",
+        "too short",
+        "arecord",
+        "stream",
+        "S24_LE",
+    ],
 )
 def test_odd_headers_give_exactly_the_samples(content):
     Path("a.wav").write_bytes(content)
@@ -80,7 +101,10 @@ def test_standard_input(container):
     else:
         soundfile.write("b", SOUND, RATE, format=container)
     through_pipe = piped("locate", "-", input=Path("b").read_bytes())
-    assert through_pipe.stdout == piped("locate", "a.wav").stdout and through_pipe.stdout.count(b"\n") > 10
+    assert (
+        through_pipe.stdout == piped("locate", "a.wav").stdout
+        and through_pipe.stdout.count(b"\n") > 10
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,19 +8,33 @@ from sounds import PAIR, RATE, SQUARE, TETRAHEDRON, arriving, gap, in_room, trac
 
 from fcc_ros import MicArray
 
-COMMAND = ["calibrate", "--front", "front.wav", "--left", "left.wav", "--array", "nominal.yaml", "--output", "out.yaml"]
+COMMAND = [
+    "calibrate",
+    "--front",
+    "front.wav",
+    "--left",
+    "left.wav",
+    "--array",
+    "nominal.yaml",
+    "--output",
+    "out.yaml",
+]
 
 
 def record(nominal, yaw, mirror, left=90):
     Path("nominal.yaml").write_text(nominal.to_yaml())
     real = nominal.mounted(np.radians(yaw), mirror)
     for name, azimuth in (("front", 0), ("left", left)):
-        soundfile.write(f"{name}.wav", with_hiss(in_room(voice(2), azimuth, 0.3, -3, array=real)), RATE)
+        soundfile.write(
+            f"{name}.wav", with_hiss(in_room(voice(2), azimuth, 0.3, -3, array=real)), RATE
+        )
     return real
 
 
 @pytest.mark.parametrize("mirror", [False, True])
-@pytest.mark.parametrize(("nominal", "yaw"), [(SQUARE, 137), (SQUARE, -20), (TETRAHEDRON, 70), (PAIR, 170), (PAIR, 25)])
+@pytest.mark.parametrize(
+    ("nominal", "yaw"), [(SQUARE, 137), (SQUARE, -20), (TETRAHEDRON, 70), (PAIR, 170), (PAIR, 25)]
+)
 def test_the_written_array_hears_right(nominal, yaw, mirror, capsys):
     real = record(nominal, yaw, mirror)
     out = run(capsys, *COMMAND).out
@@ -59,5 +73,9 @@ def test_live_it_waits_for_enter_before_each_sound(sound_server, capsys, monkeyp
             return "\n"
 
     monkeypatch.setattr("sys.stdin", Keyboard())
-    out = run(capsys, "calibrate", *COMMAND[5:], "--device", "pulse:arr.monitor", "--duration", 2).out
-    assert float(out.split()[1]) == pytest.approx(np.radians(60), abs=0.06) and "mirror: true" in out
+    out = run(
+        capsys, "calibrate", *COMMAND[5:], "--device", "pulse:arr.monitor", "--duration", 2
+    ).out
+    assert (
+        float(out.split()[1]) == pytest.approx(np.radians(60), abs=0.06) and "mirror: true" in out
+    )

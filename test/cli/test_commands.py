@@ -13,6 +13,7 @@ import soundfile
 from command_line import locate, piped, refusal, run, table
 from graph_tools import command_for
 from matplotlib.image import imread
+from project import ROOT
 from sounds import RATE, SQUARE, arriving, gap, voice, white, with_hiss
 
 from fcc_ros import MicArray
@@ -32,7 +33,9 @@ def talk():
 
 
 def test_locate_in_three_formats(talk, capsys):
-    csv, jsonl, text = (run(capsys, "locate", talk, "--format", style) for style in ("csv", "jsonl", "table"))
+    csv, jsonl, text = (
+        run(capsys, "locate", talk, "--format", style) for style in ("csv", "jsonl", "table")
+    )
     assert csv.out.splitlines()[0] == "time_s,id,azimuth_deg,elevation_deg,confidence,x,y,z"
     rows = table(csv.out)
     assert [tuple(json.loads(line).values()) for line in jsonl.out.splitlines()] == rows.tolist()
@@ -48,7 +51,9 @@ def test_tdoa_with_and_without_an_array(talk, capsys):
     last = table(placed)[-5]  # the pair (0, 2), along +x
     cosine = np.cos(np.radians(57)) * np.cos(np.radians(25))
     assert (last.mic_a, last.mic_b) == (0, 2)
-    assert (last.tdoa_s * RATE, last.tdoa_samples) == pytest.approx([0.064 * cosine / 343 * RATE] * 2, abs=0.05)
+    assert (last.tdoa_s * RATE, last.tdoa_samples) == pytest.approx(
+        [0.064 * cosine / 343 * RATE] * 2, abs=0.05
+    )
     assert last.angle_deg == pytest.approx(np.degrees(np.arccos(cosine)), abs=1)
 
     unplaced = json.loads(run(capsys, "tdoa", talk, "--format", "jsonl").out.splitlines()[-5])
@@ -74,7 +79,9 @@ def test_flags_are_the_parameters(talk, capsys, flags):
 
 def test_the_demo_file_follows_its_truth(capsys):
     found = locate(capsys, "demo", "--array", "minidsp_uma8")
-    assert np.median(gap(found.azimuth_deg, np.degrees([demo_azimuth(t) for t in found.time_s]))) < 3
+    assert (
+        np.median(gap(found.azimuth_deg, np.degrees([demo_azimuth(t) for t in found.time_s]))) < 3
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,11 @@ def test_the_demo_file_follows_its_truth(capsys):
     [
         (np.zeros((RATE, 4)), "all channels are dead", False),
         (with_hiss(arriving(white(3), 30)), "background_duration", True),
-        (with_hiss(arriving(voice(1), 30)) * [1, 0, 1, 1], "channel 1 (microphone 1) is dead", True),
+        (
+            with_hiss(arriving(voice(1), 30)) * [1, 0, 1, 1],
+            "channel 1 (microphone 1) is dead",
+            True,
+        ),
     ],
 )
 def test_locate_says_once_what_is_wrong(samples, words, rows, capsys):
@@ -121,13 +132,15 @@ def test_help_has_an_example_that_parses(command, capsys):
     assert shlex.split(example)[0] == command and parse_command(shlex.split(example)).handler
 
 
-def test_version(root):
+def test_version():
     version = piped("--version", text=True).stdout.split()[1]
-    assert f"<version>{version}</version>" in (root / "package.xml").read_text()
+    assert f"<version>{version}</version>" in (ROOT / "package.xml").read_text()
 
 
 def test_arrays_lists_the_presets_and_prints_one(capsys):
-    assert [line.split()[0] for line in run(capsys, "arrays").out.splitlines()[1:]] == preset_names()
+    assert [
+        line.split()[0] for line in run(capsys, "arrays").out.splitlines()[1:]
+    ] == preset_names()
     Path("a.yaml").write_text(run(capsys, "arrays", "ps3_eye").out)
     assert MicArray.load("a.yaml").positions[:, 1].tolist() == [-0.03, 0.01, -0.01, 0.03]
     assert len(preset_names()) == 10
@@ -173,8 +186,15 @@ def test_a_file_ten_times_as_long_takes_the_same_memory(capfd):
 
 def test_without_ros_only_run_and_monitor_refuse(talk):
     blocked = "import sys; sys.modules['rclpy'] = None; from fcc_ros.cli.main import main; sys.exit(main())"
-    for argv, status in [(["locate", talk], 0), (["check", talk], 0), (["run"], 2), (["monitor"], 2)]:
-        result = subprocess.run([sys.executable, "-c", blocked, *argv], capture_output=True, text=True, timeout=60)
+    for argv, status in [
+        (["locate", talk], 0),
+        (["check", talk], 0),
+        (["run"], 2),
+        (["monitor"], 2),
+    ]:
+        result = subprocess.run(
+            [sys.executable, "-c", blocked, *argv], capture_output=True, text=True, timeout=60
+        )
         assert result.returncode == status and ("needs ROS 2" in result.stderr) == bool(status)
 
 
@@ -182,18 +202,33 @@ def test_check_gives_each_channels_level_and_verdict(capsys):
     stream = np.zeros((2 * RATE, 6))
     stream[:, 1:5] = with_hiss(arriving(white(2), 20)) * [1, 1e-3, 1, 0]
     soundfile.write("a.wav", stream, RATE, "FLOAT")
-    rows = [line.split() for line in run(capsys, "check", "a.wav", "--array", SQUARE.name, status=1).out.splitlines()]
+    rows = [
+        line.split()
+        for line in run(capsys, "check", "a.wav", "--array", SQUARE.name, status=1).out.splitlines()
+    ]
     assert [row[3] for row in rows[1:7]] == ["unused", "ok", "weak", "ok", "dead", "unused"]
     assert [float(row[2]) for row in rows[2:4]] == pytest.approx([-26, -86], abs=0.3)
     soundfile.write("b.wav", stream[:, [1, 3, 1]], RATE)
-    assert "channel 2 (microphone 2) is a copy of channel 0" in run(capsys, "check", "b.wav", status=1).out
+    assert (
+        "channel 2 (microphone 2) is a copy of channel 0"
+        in run(capsys, "check", "b.wav", status=1).out
+    )
 
 
 def test_bench_reports_every_stage(capsys):
     report = json.loads(run(capsys, "bench", "--mics", 2, "--runs", 1, "--format", "json").out)
     times = report["results"][0]["us_per_hop"]
     assert report["cpu"] and report["kernel"] != "numpy" and min(times.values()) > 0
-    assert {"input", "fft", "weights", "cross_spectrum", "correlation", "peak", "search", "tdoa_phat_numpy"} < set(times)
+    assert {
+        "input",
+        "fft",
+        "weights",
+        "cross_spectrum",
+        "correlation",
+        "peak",
+        "search",
+        "tdoa_phat_numpy",
+    } < set(times)
 
 
 @pytest.mark.parametrize("channels", [4, 16])
@@ -202,4 +237,6 @@ def test_the_compass_fits_80_by_24_and_points_left_for_90_degrees(channels):
     sources = [Source(7, (0, 1, 0), 0.5), *(Source(id, (-1, 0, 0), 1) for id in range(3))]
     lines = draw(View(0, sources, levels, ["\x1b[2J a long warning" * 40]), "title")
     assert len(lines) < 24 and max(map(len, lines)) < 80 and "\x1b" not in "".join(lines)
-    assert any("[7]*****" in line for line in lines) and "".join(lines).count("clipping") == channels
+    assert (
+        any("[7]*****" in line for line in lines) and "".join(lines).count("clipping") == channels
+    )

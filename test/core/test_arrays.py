@@ -19,7 +19,9 @@ def load(content):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_any_encoding_and_line_end(encoding, newline):
     array = load(TEXT.replace("\n", newline).encode(encoding))
     assert (array.name, array.positions.tolist()) == ("tête", POSITIONS)
@@ -58,7 +60,16 @@ def test_a_file_of_format_1_opens_whole():
         "device_channels: 4\nsample_rate: 48000\nsample_format: S32LE\ncard: Cam*\n"
         "loopback_channels: [2, 3]\nchannels_hint: Flash it\n"
     )
-    assert list(vars(array).values())[1:] == ["a", (1, 0), 4, 48000, "S32LE", "Cam*", (2, 3), "Flash it"]
+    assert list(vars(array).values())[1:] == [
+        "a",
+        (1, 0),
+        4,
+        48000,
+        "S32LE",
+        "Cam*",
+        (2, 3),
+        "Flash it",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -129,6 +140,10 @@ def test_another_channel_count_names_both_that_would_do():
 def test_geometry_given_wholly_as_parameters():
     settings = ArraySettings(mic_positions=np.ravel(POSITIONS), channels=[3, 2, 1])
     array = MicArray.from_settings(settings)
-    assert (array.positions.tolist(), array.channel_map(6), array.card) == (POSITIONS, (3, 2, 1), "")
+    assert (array.positions.tolist(), array.channel_map(6), array.card) == (
+        POSITIONS,
+        (3, 2, 1),
+        "",
+    )
     with pytest.raises(FccError, match="mic_positions has 4 numbers"):
         MicArray.from_settings(ArraySettings(mic_positions=[0, 0, 1, 1]))

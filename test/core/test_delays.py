@@ -42,7 +42,9 @@ def test_phat_is_the_papers_formula(settings):
     for start in range(0, len(samples) - 511, 256):
         first, second = np.fft.rfft(samples[start : start + 512].T * np.hanning(513)[:-1])
         cross = 0.9 * cross + 0.1 * first * second.conj()
-    curve = TdoaEstimator(PAIR, RATE, weighting="phat", **settings).process(samples).correlation[-1, 0]
+    curve = (
+        TdoaEstimator(PAIR, RATE, weighting="phat", **settings).process(samples).correlation[-1, 0]
+    )
     lags = (np.arange(len(curve)) - len(curve) // 2) / 2
     expected = np.exp(2j * np.pi * lags[:, None] * np.arange(257) / 512) @ (cross / np.abs(cross))
     np.testing.assert_allclose(curve, expected.real / 257, atol=1e-5)
@@ -57,7 +59,11 @@ def test_the_papers_case_gets_rank_8(speed):
 @pytest.mark.parametrize("rate", [8000, 16000, 22050, 44100, 48000, 96000])
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"weighting": "phat"}, *({"method": "gcc", "weighting": "phat", "interpolation": r} for r in (1, 2, 4))],
+    [
+        {},
+        {"weighting": "phat"},
+        *({"method": "gcc", "weighting": "phat", "interpolation": r} for r in (1, 2, 4)),
+    ],
 )
 def test_delays_are_found_at_every_rate(rate, settings):
     delays = np.array([0, 1.3, -0.9]) * rate / 16000
@@ -77,8 +83,12 @@ def test_signs_follow_physics():
 @pytest.mark.parametrize("azimuth", [0, 180])
 def test_a_source_at_end_fire_is_found(spacing, azimuth):
     array = MicArray([[0, 0], [spacing, 0]])
-    pairs = TdoaEstimator(array, RATE, weighting="phat").process(arriving(white(0.3), azimuth, array=array))
-    assert pairs.tdoa[-1, 0] * RATE == pytest.approx(np.cos(np.radians(azimuth)) * spacing / 343 * RATE, abs=0.06)
+    pairs = TdoaEstimator(array, RATE, weighting="phat").process(
+        arriving(white(0.3), azimuth, array=array)
+    )
+    assert pairs.tdoa[-1, 0] * RATE == pytest.approx(
+        np.cos(np.radians(azimuth)) * spacing / 343 * RATE, abs=0.06
+    )
     assert 0 <= pairs.angle.min() <= float(pairs.angle.max()) <= np.pi
 
 
@@ -106,7 +116,9 @@ def test_no_frame_spans_a_gap(weighting):
     assert not weights[0].any() and weights[1].all()
 
 
-@pytest.mark.parametrize("dtype", ["int16", "int32", "int64", "float32", ">f4", "float16", "uint16"])
+@pytest.mark.parametrize(
+    "dtype", ["int16", "int32", "int64", "float32", ">f4", "float16", "uint16"]
+)
 def test_any_sample_type_and_layout_gives_the_same(dtype):
     samples = np.round(arriving(white(0.3), 30) * 4000)
     expected = TdoaEstimator(SQUARE, RATE).process(samples).tdoa

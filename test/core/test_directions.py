@@ -2,14 +2,29 @@
 
 import numpy as np
 import pytest
-from sounds import PAIR, RATE, SQUARE, TETRAHEDRON, arriving, delayed, gap, ring, track, voice, white, with_hiss
+from sounds import (
+    PAIR,
+    RATE,
+    SQUARE,
+    TETRAHEDRON,
+    arriving,
+    delayed,
+    gap,
+    ring,
+    track,
+    voice,
+    white,
+    with_hiss,
+)
 
 from fcc_ros import FccError, Localizer, MicArray
 from fcc_ros.config.mic_array import preset_names
 
 
 @pytest.mark.parametrize("weighting", ["onset", "phat"])
-@pytest.mark.parametrize(("array", "elevation"), [(SQUARE, 30), (TETRAHEDRON, 0), (TETRAHEDRON, -40)])
+@pytest.mark.parametrize(
+    ("array", "elevation"), [(SQUARE, 30), (TETRAHEDRON, 0), (TETRAHEDRON, -40)]
+)
 def test_a_sweep_round_the_circle_is_within_one_degree(array, elevation, weighting):
     for azimuth in range(-175, 181, 5):
         found = track(arriving(white(0.2), azimuth, elevation, array), array, weighting=weighting)
@@ -48,7 +63,9 @@ def test_only_what_the_geometry_resolves_is_searched(positions, truth, expected,
 def test_every_preset_hears_through_its_channel_map(name):
     array = MicArray.load(name)
     stream = np.zeros((array.sample_rate // 2, array.device_channels))
-    stream[:, list(array.channels)] = arriving(voice(0.5, rate=array.sample_rate), 35, 0, array, array.sample_rate)
+    stream[:, list(array.channels)] = arriving(
+        voice(0.5, rate=array.sample_rate), 35, 0, array, array.sample_rate
+    )
     assert gap(track(stream, array, array.sample_rate).azimuth[-1], 35) < 1
 
 
@@ -64,7 +81,9 @@ def test_random_arrays_of_up_to_16_microphones(seed):
 def test_yaw_offset_and_mirror():
     samples = arriving(white(0.3), 30)
     assert track(samples, yaw_offset=np.pi / 2).azimuth[-1] == pytest.approx(120, abs=0.5)
-    assert track(samples, yaw_offset=np.pi / 2, mirror=True).azimuth[-1] == pytest.approx(60, abs=0.5)
+    assert track(samples, yaw_offset=np.pi / 2, mirror=True).azimuth[-1] == pytest.approx(
+        60, abs=0.5
+    )
 
 
 @pytest.mark.parametrize("kernel", ["auto", "numpy"])

@@ -2,7 +2,22 @@ import re
 
 import numpy as np
 import pytest
-from sounds import PAIR, RATE, SQUARE, TETRAHEDRON, arriving, gap, in_room, pcm16, ring, rows_of, track, voice, white, with_hiss
+from sounds import (
+    PAIR,
+    RATE,
+    SQUARE,
+    TETRAHEDRON,
+    arriving,
+    gap,
+    in_room,
+    pcm16,
+    ring,
+    rows_of,
+    track,
+    voice,
+    white,
+    with_hiss,
+)
 
 from fcc_ros import Localizer, MicArray
 
@@ -110,13 +125,17 @@ def test_the_6_mic_hats_rotation_is_undone_however_the_stream_is_cut(rotation):
     stream[RATE // 2 :, 6:] = white(0.5)[:, None]  # playback starts
     stream = np.roll(stream, rotation, axis=1)
     localizer = Localizer(array, RATE)
-    reports = [report for piece in np.array_split(stream, 333) for report in localizer.process(piece)]
+    reports = [
+        report for piece in np.array_split(stream, 333) for report in localizer.process(piece)
+    ]
     assert reports == Localizer(array, RATE).process(stream)
     assert gap(rows_of(reports).azimuth, 57).max() < 5 and localizer.problems == []
 
 
 @pytest.mark.parametrize("order", [[1, 0, 2, 3], [0, 2, 1, 3]])
-@pytest.mark.parametrize("samples", [talk(3, azimuth=-20), arriving(white(3), -20)], ids=["talk", "steady"])
+@pytest.mark.parametrize(
+    "samples", [talk(3, azimuth=-20), arriving(white(3), -20)], ids=["talk", "steady"]
+)
 def test_shuffled_channels_are_noticed(samples, order):
     localizer = Localizer(SQUARE, RATE)
     localizer.process(samples[:, order])

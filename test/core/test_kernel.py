@@ -1,4 +1,4 @@
-"""The C kernel against the NumPy version. test_sanitizers.py runs this file once more."""
+"""The C kernel against the NumPy version. test_builds.py runs this file under the sanitizers too."""
 
 import sys
 import threading
@@ -74,7 +74,9 @@ def test_the_search_equals_numpy(seed):
 
 
 def test_equal_baselines_are_merged():
-    merged = [len(Localizer(array, RATE).finder.search.tables.slopes) for array in (SQUARE, ring(6, 0.1))]
+    merged = [
+        len(Localizer(array, RATE).finder.search.tables.slopes) for array in (SQUARE, ring(6, 0.1))
+    ]
     assert merged == [4, 9]
 
 
@@ -120,7 +122,11 @@ def test_tables_of_the_wrong_size_are_refused(index):
 def test_search_tables_that_point_outside_are_refused():
     search = Localizer(SQUARE, RATE).finder.search
     lags, tables = search.tables.merged.shape[1], search.tables
-    for bad in ({"indices": tables.indices + 999}, {"members": tables.members * 9}, {"fine": tables.fine[1:]}):
+    for bad in (
+        {"indices": tables.indices + 999},
+        {"members": tables.members * 9},
+        {"fine": tables.fine[1:]},
+    ):
         with pytest.raises(ValueError):
             native.SEARCH(lags, search.spacing, *tables._replace(**bad))
 

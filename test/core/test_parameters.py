@@ -3,12 +3,19 @@
 from pathlib import Path
 
 import pytest
+from project import ROOT
 from sounds import RATE, SQUARE
 
 from fcc_ros import FccError, Localizer, MicArray
 from fcc_ros.config.launching import plan_launch
 from fcc_ros.config.parameters import Parameters
-from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, SourceSettings, TdoaSettings, definitions
+from fcc_ros.config.settings import (
+    ALL_SETTINGS,
+    NODE_GROUPS,
+    SourceSettings,
+    TdoaSettings,
+    definitions,
+)
 
 
 def values(text, node="fcc_tdoa", namespace="", ros_args=(), encoding="utf-8", **flags):
@@ -52,8 +59,8 @@ def test_a_frame_too_short_for_the_array_names_one_that_will_do():
 
 
 @pytest.mark.parametrize("node", NODE_GROUPS)
-def test_the_shipped_file_holds_every_default(root, node):
-    given = values((root / "config" / "localize.yaml").read_text(), node)
+def test_the_shipped_file_holds_every_default(node):
+    given = values((ROOT / "config" / "localize.yaml").read_text(), node)
     checked = {name: ALL_SETTINGS[name].check(name, value) for name, value in given.items()}
     assert checked == {name: s.default for name, s in definitions(*NODE_GROUPS[node]).items()}
 
@@ -62,7 +69,12 @@ def test_the_shipped_file_holds_every_default(root, node):
 def test_values_as_people_type_them(encoding):
     text = "/**:\r\n  ros__parameters:\r\n    alpha: 1e-2\r\n    speed_of_sound: 340\r\n    method: GCC\r\n    rank: 4.0"
     settings = TdoaSettings.pick(values(text, encoding=encoding))
-    assert (settings.alpha, settings.speed_of_sound, settings.method, settings.rank) == (0.01, 340, "gcc", 4)
+    assert (settings.alpha, settings.speed_of_sound, settings.method, settings.rank) == (
+        0.01,
+        340,
+        "gcc",
+        4,
+    )
 
 
 def test_who_wins():
@@ -128,7 +140,12 @@ def test_launch_starts_one_process_by_default():
 
 
 def test_launch_passes_text_as_text_and_only_what_was_given():
-    arguments = {"file": "-a: [b] é.wav", "use_composition": "False", "namespace": "head", "rviz": "true"}
+    arguments = {
+        "file": "-a: [b] é.wav",
+        "use_composition": "False",
+        "namespace": "head",
+        "rviz": "true",
+    }
     *nodes, rviz = plan_launch(arguments | {"frame_id": "ears"}, "view.rviz")
     assert [node.executable for node in nodes] == list(NODE_GROUPS)
     assert nodes[0][2:] == (["--file=-a: [b] é.wav", "--frame-id=ears"], "head")

@@ -29,10 +29,15 @@ def test_the_authors_delays(public_data, name):
     samples, rate = soundfile.read(public_data / "delays" / name)
 
     def errors(**settings):
-        return TdoaEstimator(samples.shape[1], rate, **settings).process(samples).tdoa * rate - expected
+        return (
+            TdoaEstimator(samples.shape[1], rate, **settings).process(samples).tdoa * rate
+            - expected
+        )
 
     for method in ("fcc", "gcc"):
-        assert np.abs(errors(weighting="phat", method=method, block_duration=0.016)[1:]).max() < 0.15
+        assert (
+            np.abs(errors(weighting="phat", method=method, block_duration=0.016)[1:]).max() < 0.15
+        )
     assert np.abs(np.median(errors(), axis=0)).max() < 0.15
 
 

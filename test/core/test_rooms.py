@@ -3,7 +3,22 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from sounds import RATE, SQUARE, arriving, diffuse, gap, hum, in_room, padded, ring, rows_of, track, voice, white, with_hiss
+from sounds import (
+    RATE,
+    SQUARE,
+    arriving,
+    diffuse,
+    gap,
+    hum,
+    in_room,
+    padded,
+    ring,
+    rows_of,
+    track,
+    voice,
+    white,
+    with_hiss,
+)
 
 from fcc_ros import Localizer, TdoaEstimator
 
@@ -11,7 +26,9 @@ START, END = 2.5, 5.5
 
 
 def scene(seed, rt60, noise_db, fan=False, array=SQUARE, rate=RATE):
-    azimuth = np.random.default_rng(seed).uniform(-60, 60) + 180 * (seed % 2 and array.mic_count > 2)
+    azimuth = np.random.default_rng(seed).uniform(-60, 60) + 180 * (
+        seed % 2 and array.mic_count > 2
+    )
     talker = padded(voice(END - START, seed, rate), START, 1.5, rate)
     samples = in_room(talker, azimuth, rt60, 10 * np.log10(rt60 / 0.3), seed, array, rate)
     level = samples[round(START * rate) : round(END * rate)].std()
@@ -28,7 +45,11 @@ def outcome(found, azimuth, tolerance=10):
     speaking = found[(found.time > START) & (found.time < END)]
     errors = gap(speaking.azimuth, azimuth)
     false = ((found.time > 2) & (found.time < START)) | (found.time > END + 0.7)
-    return (errors <= tolerance).sum() * 0.064 / (END - START), np.mean(errors > 2 * tolerance), false.sum()
+    return (
+        (errors <= tolerance).sum() * 0.064 / (END - START),
+        np.mean(errors > 2 * tolerance),
+        false.sum(),
+    )
 
 
 @pytest.mark.parametrize(
@@ -38,7 +59,9 @@ def outcome(found, azimuth, tolerance=10):
 )
 def test_a_talker_is_found_and_nothing_else(rt60, noise_db, fan, least_hits):
     scenes = [scene(seed, rt60, noise_db, fan) for seed in range(4)]
-    hits, wrong, false = np.mean([outcome(track(samples), azimuth) for samples, azimuth in scenes], axis=0)
+    hits, wrong, false = np.mean(
+        [outcome(track(samples), azimuth) for samples, azimuth in scenes], axis=0
+    )
     assert hits >= least_hits and wrong <= 0.02 and false == 0
 
 
@@ -48,7 +71,9 @@ def test_plain_phat_does_point_at_the_fan():
 
 
 @pytest.mark.parametrize("rate", [16000, 48000])
-@pytest.mark.parametrize(("count", "diameter"), [(2, 0.04), (2, 0.2), (3, 0.04), (6, 0.1), (8, 0.04), (8, 0.2)])
+@pytest.mark.parametrize(
+    ("count", "diameter"), [(2, 0.04), (2, 0.2), (3, 0.04), (6, 0.1), (8, 0.04), (8, 0.2)]
+)
 def test_the_defaults_hold_on_other_arrays(count, diameter, rate):
     array = ring(count, diameter)
     samples, azimuth = scene(2, 0.4, 20, array=array, rate=rate)
@@ -86,7 +111,10 @@ def test_a_single_clap_is_reported(at, hiss):
 
 @pytest.mark.parametrize("array", [SQUARE, ring(2, 0.04), ring(8, 0.04)], ids=["4", "2", "8"])
 def test_noise_from_nowhere_is_no_source_even_at_the_start(array):
-    for samples in (with_hiss(np.zeros((6 * RATE, array.mic_count))), 0.01 * diffuse(6 * RATE, 1, array)):
+    for samples in (
+        with_hiss(np.zeros((6 * RATE, array.mic_count))),
+        0.01 * diffuse(6 * RATE, 1, array),
+    ):
         localizer = Localizer(array, RATE)
         assert not len(rows_of(localizer.process(samples)))
         assert localizer.problems == []
@@ -107,7 +135,9 @@ def test_a_steady_sound_is_reported_then_set_aside_and_keeps_its_delays(start, d
     samples = with_hiss(np.pad(arriving(white(duration + 3), 100, 20), ((start * RATE, 0), (0, 0))))
     localizer = Localizer(SQUARE, RATE, background_duration=duration)
     found = rows_of(localizer.process(samples))
-    assert found.time[0] < start + 0.1 and start + duration < found.time[-1] < start + duration + 0.9
+    assert (
+        found.time[0] < start + 0.1 and start + duration < found.time[-1] < start + duration + 0.9
+    )
     assert gap(found.azimuth, 100).max() < 1
     assert "background_duration" in localizer.problems[0]
 
@@ -131,4 +161,6 @@ def test_confidence_falls_with_the_room_and_the_gate_follows_it():
     clean = with_hiss(arriving(voice(3), 30))
     rough = in_room(voice(3), 30, 0.8, 8) + 0.05 * diffuse(3 * RATE)
     assert track(clean).confidence.mean() > 0.85 > 0.6 > track(rough).confidence.mean()
-    assert len(track(clean, min_confidence=0.75)) > 40 and len(track(rough, min_confidence=0.75)) < 10
+    assert (
+        len(track(clean, min_confidence=0.75)) > 40 and len(track(rough, min_confidence=0.75)) < 10
+    )

@@ -1,6 +1,19 @@
 import numpy as np
 import pytest
-from sounds import RATE, SQUARE, arriving, circling, gap, in_room, padded, ring, track, voice, white, with_hiss
+from sounds import (
+    RATE,
+    SQUARE,
+    arriving,
+    circling,
+    gap,
+    in_room,
+    padded,
+    ring,
+    track,
+    voice,
+    white,
+    with_hiss,
+)
 
 
 @pytest.mark.parametrize("speed", [45, -45])
@@ -12,7 +25,9 @@ def test_a_circling_talker_keeps_one_id_across_the_seam(speed):
 
 def test_an_id_survives_a_pause_and_another_talker_gets_a_new_one():
     turns = [(30, 0, 5), (30, 2.5, 2.5), (-100, 5, 0)]
-    found = track(with_hiss(sum(arriving(padded(voice(1), *wait), azimuth) for azimuth, *wait in turns)))
+    found = track(
+        with_hiss(sum(arriving(padded(voice(1), *wait), azimuth) for azimuth, *wait in turns))
+    )
     assert not ((found.time > 1.7) & (found.time < 2.5)).any()
     assert set(found.id[gap(found.azimuth, 30) < 5]) == {0}
     assert set(found.id[gap(found.azimuth, -100) < 5]) == {1}
@@ -20,10 +35,17 @@ def test_an_id_survives_a_pause_and_another_talker_gets_a_new_one():
 
 @pytest.mark.parametrize(
     ("azimuths", "array"),
-    [([20, 65], SQUARE), ([170, -80], SQUARE), ([0, 120, -120], SQUARE), ([10, 100, -160, -70], ring(8, 0.12))],
+    [
+        ([20, 65], SQUARE),
+        ([170, -80], SQUARE),
+        ([0, 120, -120], SQUARE),
+        ([10, 100, -160, -70], ring(8, 0.12)),
+    ],
 )
 def test_several_talkers_each_keep_an_id(azimuths, array):
-    talkers = (in_room(voice(5, seed), az, 0.3, -3, seed, array) for seed, az in enumerate(azimuths))
+    talkers = (
+        in_room(voice(5, seed), az, 0.3, -3, seed, array) for seed, az in enumerate(azimuths)
+    )
     found = track(with_hiss(sum(talkers)), array, max_sources=4)
     near = np.array([gap(found.azimuth, azimuth) < 10 for azimuth in azimuths])
     assert near.sum(axis=1).min() > 0.7 * 78 and near.any(axis=0).mean() > 0.95
@@ -38,7 +60,9 @@ def test_a_weaker_steady_source_is_found_beside_a_stronger(tracking):
 
 
 @pytest.mark.parametrize("tracking", [True, False])
-@pytest.mark.parametrize("array", [SQUARE, ring(2, 0.1), ring(3, 0.05), ring(8, 0.2)], ids=["4", "2", "3", "8"])
+@pytest.mark.parametrize(
+    "array", [SQUARE, ring(2, 0.1), ring(3, 0.05), ring(8, 0.2)], ids=["4", "2", "3", "8"]
+)
 def test_no_second_source_is_invented(array, tracking):
     clean = with_hiss(arriving(voice(3), 33, 10, array))
     for samples in (clean, with_hiss(in_room(voice(4), -50, 0.5, 0, 1, array))):

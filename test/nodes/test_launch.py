@@ -20,7 +20,9 @@ def launch_prefix():
     pytest.importorskip("launch_ros", reason="needs ROS 2's launch_ros and ros2launch")
     from ament_index_python import get_packages_with_prefixes
 
-    return get_packages_with_prefixes().get("fcc_ros") or pytest.skip("needs a sourced colcon build")
+    return get_packages_with_prefixes().get("fcc_ros") or pytest.skip(
+        "needs a sourced colcon build"
+    )
 
 
 @pytest.fixture
@@ -46,7 +48,12 @@ def test_arguments_win_over_the_file_and_ctrl_c_is_clean(launch, graph, composed
         encoding="utf-8-sig",
     )
     poses = graph.record(PoseStamped, "doa")
-    arguments = ["file:=a: b.wav", "params_file:=p.yaml", "frame_id:=007", f"use_composition:={composed}"]
+    arguments = [
+        "file:=a: b.wav",
+        "params_file:=p.yaml",
+        "frame_id:=007",
+        f"use_composition:={composed}",
+    ]
     process = launch("fcc_ros", "localize.launch.py", f"namespace:={graph.namespace}", *arguments)
     wait_for(lambda: len(poses) > 10)
     assert gap(angles_of(poses)[0], -57).max() < 2 and poses[0].header.frame_id == "007"

@@ -26,7 +26,11 @@ def test_absent_at_boot_then_killed_then_frozen(graph, sound_server):
         returned = time.time()
         poses.clear()
         wait_for(lambda: len(poses) > 20)
-        right = [seconds_of(p) for p, found in zip(poses, angles_of(poses)[0], strict=False) if gap(found, azimuth) < 2]
+        right = [
+            seconds_of(p)
+            for p, found in zip(poses, angles_of(poses)[0], strict=False)
+            if gap(found, azimuth) < 2
+        ]
         assert right[0] - returned < 2
         return graph.wait_for_status("audio_capture", OK)
 

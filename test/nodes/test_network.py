@@ -58,7 +58,11 @@ def lose(hosts, percent):
 
 def test_directions_survive_packet_loss_and_return_after_a_cut(hosts, graph):
     # Shared memory would carry the audio past the link.
-    environment = os.environ | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_LOCALHOST_ONLY": "0"}
+    environment = os.environ | {
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "ROS_LOCALHOST_ONLY": "0",
+    }
     robot, laptop = (["ip", "netns", "exec", host] for host in hosts)
     lose(hosts, 5)
     graph.start_command(*robot, *command_for("audio_capture"), "--source", "demo", env=environment)
@@ -67,8 +71,14 @@ def test_directions_survive_packet_loss_and_return_after_a_cut(hosts, graph):
 
     def errors_since(moment):
         """Return (seconds after `moment`, error in degrees) of the monitor's lines."""
-        lines = np.array(re.findall(r"(?m)^([\d.]+) id \d+ azimuth (\S+)", graph.log), float).reshape(-1, 2)
-        return [(t - moment, gap(found, np.degrees(demo_azimuth(t)))) for t, found in lines if t > moment]
+        lines = np.array(
+            re.findall(r"(?m)^([\d.]+) id \d+ azimuth (\S+)", graph.log), float
+        ).reshape(-1, 2)
+        return [
+            (t - moment, gap(found, np.degrees(demo_azimuth(t))))
+            for t, found in lines
+            if t > moment
+        ]
 
     wait_for(lambda: len(errors_since(0)) > 10, 60)
     assert np.median(errors_since(0), axis=0)[1] < 5 and "audio was lost" in graph.log

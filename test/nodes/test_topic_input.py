@@ -41,7 +41,9 @@ def encoded(azimuth, sample_format="S16LE", rate=RATE):
 
 
 def info(sample_format="S16LE", rate=RATE, coding="wave", channels=4):
-    return AudioInfo(channels=channels, sample_rate=rate, sample_format=sample_format, coding_format=coding)
+    return AudioInfo(
+        channels=channels, sample_rate=rate, sample_format=sample_format, coding_format=coding
+    )
 
 
 def advertise(graph, topic, qos=10):
@@ -79,7 +81,9 @@ def streaming(publishers, data, byte_rate, chunk=1280, stamp=None):
 
 def soon_hears(poses, azimuth, count=12):
     poses.clear()
-    wait_for(lambda: len(poses) >= count and gap(angles_of(poses[-count:])[0], azimuth).max() < 2, 15)
+    wait_for(
+        lambda: len(poses) >= count and gap(angles_of(poses[-count:])[0], azimuth).max() < 2, 15
+    )
 
 
 @pytest.fixture
@@ -96,7 +100,9 @@ def test_audio_commons_node_with_both_topics_and_late_periodic_info(graph, poses
         assert not poses
         announcer.publish(info(rate=48000, coding="WAVE"))
         soon_hears(poses, 40, 30)
-    assert np.median(np.diff([seconds_of(pose) for pose in poses])) == pytest.approx(0.064, abs=1e-4)
+    assert np.median(np.diff([seconds_of(pose) for pose in poses])) == pytest.approx(
+        0.064, abs=1e-4
+    )
     assert poses[0].header.frame_id == "mic_array"
 
 
@@ -105,7 +111,13 @@ def test_latched_info_that_changes_mid_stream_through_every_format(graph, poses)
     announcer.publish(info())
     graph.start("run", "--source", "topic")
     publisher = advertise(graph, "audio_stamped", qos_profile_sensor_data)
-    formats = [("S16LE", 16000), ("S24LE", 44100), ("S24_32LE", 8000), ("S32LE", 48000), ("F32LE", 16000)]
+    formats = [
+        ("S16LE", 16000),
+        ("S24LE", 44100),
+        ("S24_32LE", 8000),
+        ("S32LE", 48000),
+        ("F32LE", 16000),
+    ]
     for index, (sample_format, rate) in enumerate(formats):
         if index:
             time.sleep(0.3)
@@ -117,7 +129,20 @@ def test_latched_info_that_changes_mid_stream_through_every_format(graph, poses)
 
 
 def test_unstamped_audio_without_info_is_described_by_parameters(graph, poses):
-    graph.start("run", "--source", "topic", "--sample-format", "F32LE", "--device-channels", 4, "--channels", 0, 1, 2, 3)
+    graph.start(
+        "run",
+        "--source",
+        "topic",
+        "--sample-format",
+        "F32LE",
+        "--device-channels",
+        4,
+        "--channels",
+        0,
+        1,
+        2,
+        3,
+    )
     with streaming([advertise(graph, "audio")], *encoded(40, "F32LE"), chunk=5001):
         soon_hears(poses, 40)
         assert abs(seconds_of(poses[-1]) - time.time()) < 1
@@ -178,11 +203,19 @@ def test_a_malformed_tdoa_never_kills_doa_search(graph, poses):
         message, changed = good(), records.copy()
         if trial % 3 == 0:
             field = message.fields[rng.integers(len(message.fields))]
-            target, name = [(field, "offset"), (field, "datatype"), (field, "count"), (message, "width"), (message, "point_step")][rng.integers(5)]
+            target, name = [
+                (field, "offset"),
+                (field, "datatype"),
+                (field, "count"),
+                (message, "width"),
+                (message, "point_step"),
+            ][rng.integers(5)]
             setattr(target, name, int(rng.choice([0, 1, 8, 255])))
         else:
             name = rng.choice([name for name in records.dtype.names if "mic" not in name])
-            changed[name][: rng.choice([1, 6])] = rng.choice([0, -1, np.nan, np.inf, 1e-30, 1e-8, 1e9])
+            changed[name][: rng.choice([1, 6])] = rng.choice(
+                [0, -1, np.nan, np.inf, 1e-30, 1e-8, 1e9]
+            )
             message = good(changed[: rng.choice([0, 1, 6, 6, 6])])
         publisher.publish(message)
         time.sleep(0.005)
@@ -192,7 +225,9 @@ def test_a_malformed_tdoa_never_kills_doa_search(graph, poses):
     poses.clear()
     for _ in range(40):
         message = good()
-        message.fields = [f for f in message.fields if f.name not in ("weight", "block_correlation")]
+        message.fields = [
+            f for f in message.fields if f.name not in ("weight", "block_correlation")
+        ]
         publisher.publish(message)
         time.sleep(0.064)
     assert gap(angles_of(poses[-5:])[0], 40).max() < 2

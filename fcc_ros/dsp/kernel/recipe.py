@@ -16,7 +16,9 @@ def variant_flags(triplet: str) -> dict[str, list[str]]:
         return {"neon": []}
     if _is_arm32(triplet):
         # ARMv7's NEON is not IEEE 754, so GCC leaves it unused without this permission.
+        # Reordering stays forbidden: it would cancel the tiny terms that keep NaN out.
         neon = ["-march=armv7-a", "-mfpu=neon", "-funsafe-math-optimizations"]
+        neon += ["-fno-associative-math", "-fno-reciprocal-math"]
         return {"neon": neon, "generic": []}
     return {"generic": []}
 

@@ -1,0 +1,1 @@
+"""The C sources of the kernel, and how to compile them."""

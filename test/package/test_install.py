@@ -1,0 +1,93 @@
+"""The package as colcon and pip install it, from a copy of the tracked files."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from project import ROOT
+from graph_tools import isolate_ros, running
+
+EXECUTABLES = {"fcc_ros", "audio_capture", "fcc_tdoa", "doa_search"}
+# Neither this checkout nor this venv's ROS libraries may reach the new installation.
+OURS = ("PYTHONPATH", "LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE", "PYTEST_ADDOPTS")
+
+
+def shell(command, bare=False, **variables):
+    environment = {k: v for k, v in os.environ.items() if not (bare and k in OURS)} | variables
+    result = subprocess.run(
+        ["bash", "-ec", command], capture_output=True, text=True, timeout=500, env=environment
+    )
+    assert result.returncode == 0, (result.stdout + result.stderr)[-4000:]
+    return result.stdout + result.stderr
+
+
+def copy_sources(target):
+    leftovers = shutil.ignore_patterns(
+        ".*", "*.so", "*.egg-info", "__pycache__", "build", "dist", "install", "log"
+    )
+    return shutil.copytree(ROOT, Path(target).resolve(), ignore=leftovers)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("colcon_ros"), reason="needs colcon")
+@pytest.mark.parametrize("option", ["", "--symlink-install"])
+def test_colcon_builds_and_tests(option):
+    copy_sources("src/fcc_ros")
+    colcon = f"{sys.executable} -m colcon"
+    assert shell(f"{colcon} list --names-only").split() == ["fcc_ros"]
+    shell(f"{colcon} build {option}")
+    assert {path.name for path in Path("install/fcc_ros/lib/fcc_ros").iterdir()} == EXECUTABLES
+    for name in ("launch/localize.launch.py", "config/localize.yaml", "config/localize.rviz"):
+        assert Path("install/fcc_ros/share/fcc_ros", name).exists()
+    where = f"{sys.executable} -c 'import fcc_ros.dsp._kernel as k; print(k.__file__)'"
+    output = shell(f"source install/setup.bash; command -v fcc_ros; {where}; fcc_ros locate demo")
+    assert output.count(str(Path.cwd())) == 2 and "C kernel" in output
+    shell(f"{colcon} test --pytest-args test/core/test_kernel.py -k is_built")
+    assert "1 test, 0 errors, 0 failures" in shell(f"{colcon} test-result --all")
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("route", ["wheel", "sdist", "git", "no compiler"])
+def test_pip_installs_it_into_an_empty_venv(route):
+    source = copy_sources("source")
+    if route == "git":
+        shell(
+            "cd source; git init -q; git add -A; git -c user.name=a -c user.email=a@a commit -qm a"
+        )
+        package = f"git+file://{source}"
+    else:
+        shell(
+            f"{sys.executable} -m build --{'wheel' if route == 'wheel' else 'sdist'} -o dist source"
+        )
+        (package,) = Path("dist").iterdir()
+        shutil.rmtree(source)
+    compiler = {"CC": "/no/such/compiler"} if route == "no compiler" else {}
+    shell(
+        f"{sys.executable} -m venv empty; empty/bin/pip install -q --no-cache-dir '{package}'",
+        True,
+        **compiler,
+    )
+    output = shell("empty/bin/fcc_ros locate demo --array matrix_voice --plot a.png", bare=True)
+    assert ("the C kernel is not built" if compiler else "on the C kernel") in output
+    assert output.count("\n") > 180 and Path("a.png").exists()
+
+
+@pytest.mark.install
+def test_the_ros_extra_publishes_without_audio_common_msgs():
+    shell(
+        f"{sys.executable} -m venv empty; empty/bin/pip install -q '{copy_sources('source')}[ros]'",
+        True,
+    )
+    isolate_ros()
+    environment = {name: value for name, value in os.environ.items() if name not in OURS}
+    with (
+        open("log", "w") as log,
+        running("empty/bin/fcc_ros", "run", "--source", "demo", log=log, env=environment),
+    ):
+        example = ROOT / "docs/examples/print_directions.py"
+        heard = shell(f"timeout -k 2 -s INT 8 empty/bin/python {example} || true", bare=True)
+    assert "azimuth:" in heard and "microphones 0 and 1" in heard
+    assert Path("log").read_text().count("the audio topics are off") == 1
