@@ -59,7 +59,7 @@ def label(name: str) -> str:
 
 def _open_bytes(name: str) -> IO[bytes]:
     if name != STANDARD_INPUT:
-        return to_path(name).open("rb")
+        return to_path(name).open("rb", buffering=1 << 18)
     if sys.stdin is None or sys.stdin.isatty():
         raise FccError("nothing is piped to it: pipe a recording in, or name a file")
     return open(sys.stdin.fileno(), "rb", closefd=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -41,7 +42,7 @@ class StreamFormat:
     def __str__(self) -> str:
         return f"{self.channels} channels of {self.sample_format.name} at {self.sample_rate} Hz"
 
-    @property
+    @cached_property
     def frame_bytes(self) -> int:
         """Bytes in one sample of every channel."""
         return self.channels * self.sample_format.width

@@ -38,7 +38,11 @@ class Playback:
                 early = (
                     origin + self.format.nanoseconds(played) - time.monotonic_ns()
                 ) / NANOSECONDS
-                if stop.wait(early):
+                if early > 0.1:
+                    stop.wait(early)
+                elif early > 0:
+                    time.sleep(early)  # cheaper, and soon enough for Ctrl-C
+                if stop.is_set():
                     return
                 if early < -MOST_BACKLOG:
                     self.overruns += not after_gap

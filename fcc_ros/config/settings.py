@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 from fcc_ros.config import limits, values
@@ -261,6 +262,12 @@ class DoaSettings(Settings):
     max_elevation_deg: float = _setting(
         90.0, "Sources above this are ignored.", unit="deg", bounds=(-90, 90), live=True
     )
+
+    @cached_property
+    def limits_directions(self) -> bool:
+        return (
+            bool(self.ignore_sectors_deg) or self.max_elevation_deg - self.min_elevation_deg < 180
+        )
 
     def _check_together(self) -> None:
         sectors = self.ignore_sectors_deg

@@ -51,23 +51,24 @@ class SteadySoundWatch:
 class GeometryWatch:
     """Counts the looks at which clear delays agreed on no direction."""
 
-    _INTERVAL = 0.25  # seconds
+    _INTERVAL, _CALM_INTERVAL = 0.2, 2.0  # seconds; a look costs more than a step
     _LEAST_CONFIDENCE = 0.5
     _MOST_MISFIT = 0.15
     _VOTES = 4
 
     def __init__(self) -> None:
-        self._looked, self._votes = -math.inf, 0
+        self._looked, self._wait, self._votes = -math.inf, 0.0, 0
 
     @property
     def noticed(self) -> bool:
         return self._votes >= self._VOTES
 
     def update(self, records: Records, time: float) -> None:
-        if abs(time - self._looked) < self._INTERVAL:
+        if abs(time - self._looked) < self._wait:
             return
-        self._looked = time
+        self._looked, self._wait = time, self._INTERVAL
         in_use = records[records["weight"] > 0]
         if in_use["confidence"].mean() > self._LEAST_CONFIDENCE:
             vote = 1 if plane_wave_misfit(in_use) > self._MOST_MISFIT else -1
             self._votes = min(max(self._votes + vote, 0), 2 * self._VOTES)
+            self._wait = self._INTERVAL if self._votes else self._CALM_INTERVAL

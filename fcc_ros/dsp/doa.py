@@ -72,7 +72,7 @@ class DirectionFinder:
     def notices(self) -> list[str]:
         if not self._idle or not self._steady_sound.noticed:
             return []
-        wanted = self._is_wanted(self.search.space.lift(self._steady_sound.place))
+        wanted = self._is_wanted(self._steady_sound.place)
         return [STEADY_NOTICE] if wanted else []
 
     def adopt(self, records: Records) -> None:
@@ -108,7 +108,7 @@ class DirectionFinder:
                 break
             doubt = _BACKGROUND_DOUBT if steady.lies_at(peak.place) else 1
             confidence = clarity * weight / (weight + doubt)
-            if confidence >= gate and self._is_wanted(self.search.space.lift(peak.place)):
+            if confidence >= gate and self._is_wanted(peak.place):
                 detections.append(Detection(peak.place, confidence, peak.score * weight))
             if len(detections) == self.settings.max_sources:
                 break
@@ -122,7 +122,10 @@ class DirectionFinder:
         chance = min(self._noise_score + diffuse, _MOST_CHANCE)
         return (min(score, 1) - chance) / (1 - chance)
 
-    def _is_wanted(self, direction: Vector) -> bool:
+    def _is_wanted(self, place: Vector) -> bool:
+        return not self.settings.limits_directions or self._allows(self.search.space.lift(place))
+
+    def _allows(self, direction: Vector) -> bool:
         azimuth, elevation = direction_to_angles(direction)
         edges = self.settings.ignore_sectors_deg
         for start, end in zip(edges[::2], edges[1::2], strict=True):
@@ -137,11 +140,14 @@ class DirectionFinder:
 
     def _within_limits(self, sources: list[Source]) -> list[Source]:
         """A held source may have drifted out of the limits, or the limits may have changed."""
+        sources = [
+            source for source in sources if source.confidence >= self.settings.min_confidence
+        ]
+        if not self.settings.limits_directions:
+            return sources
         kept = []
         for source in sources:
-            if source.confidence < self.settings.min_confidence:
-                continue
-            if self._is_wanted(source.direction):
+            if self._allows(source.direction):
                 azimuth, elevation = direction_to_angles(source.direction)
                 direction = angles_to_direction(azimuth, self._limit(elevation))
                 kept.append(Source(source.id, direction, source.confidence))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from fcc_ros.config.settings import BlockSettings
 
@@ -23,11 +24,11 @@ class Framing:
         hops = round(settings.block_duration * sample_rate / (frame_size // 2))
         return cls(sample_rate, frame_size, max(hops, 1))
 
-    @property
+    @cached_property
     def hop(self) -> int:
         return self.frame_size // 2
 
-    @property
+    @cached_property
     def step(self) -> int:
         """Samples between results."""
         return self.hop * self.hops_per_step

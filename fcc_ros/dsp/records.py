@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from functools import lru_cache
 from typing import Any
 
@@ -36,17 +37,14 @@ def record_type(lags: int) -> np.dtype[np.void]:
 
 
 @lru_cache(maxsize=8)
-def _geometry_type(size: int) -> np.dtype[np.void]:
-    fields: Any = record_type(1).fields
-    offsets = [fields["x"][1], fields["max_tdoa"][1]]
-    return np.dtype(
-        {"names": ["a", "b"], "formats": ["V12", "V8"], "offsets": offsets, "itemsize": size}
-    )
+def _geometry_layout(count: int, size: int) -> struct.Struct:
+    return struct.Struct(f"12s20x8s{size - 40}x" * count)  # x, y, z; max_tdoa, lag_step
 
 
-def geometry_of(records: Records) -> tuple[int, Any]:
-    """Return a value that differs when the baselines, the delays' range or the lags do."""
-    return records.itemsize, records.view(_geometry_type(records.itemsize)).tolist()
+def geometry_of(records: Records) -> tuple[int, tuple[bytes, ...]]:
+    """Return a value that changes with the baselines and the lags, cheaply enough for a step."""
+    size = records.itemsize
+    return size, _geometry_layout(len(records), size).unpack(records.tobytes())
 
 
 def baselines_of(records: Records) -> NDArray[np.float64]:

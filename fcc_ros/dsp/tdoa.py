@@ -33,7 +33,7 @@ class _Field:
         return pairs.records[self._name]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Pairs:
     """The steps that one call completed. Pairs run (0, 1), (0, 2), ..., (1, 2), ...
 
@@ -88,16 +88,19 @@ class TdoaEstimator:
         else:
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
 
-        self.samples_taken = self._into_step = self._steps_done = self._channel_count = 0
+        self.samples_taken = self._into_step = self._steps_done = 0
+        self._channel_count = -1
         plan = make_plan(self._baselines, self._framing, self._settings)
         self._start(plan, make_tuning(plan, self._settings))
         self.channels = np.arange(plan.mic_count, dtype=np.int32)
-        self.health = np.zeros(plan.mic_count, HEALTH)
+        self._recent_health = np.zeros((1, plan.mic_count), HEALTH)
         self._rotation: RotationWatch | None = None
 
     def process(self, samples: ArrayLike) -> Pairs:
         """Take samples (n, channels), float or integer PCM. Return the steps that they complete."""
-        block = self._check(samples)
+        block = _to_kernel_type(samples)
+        if block.shape[1] != self._channel_count:
+            self._map_channels(block.shape[1])
         if self._rotation:
             block = self._rotation.undo(block)
         step, taken = self._framing.step, self.samples_taken
@@ -112,7 +115,7 @@ class TdoaEstimator:
         self.samples_taken += len(block)
         self._steps_done += len(newest)
         if newest:
-            self.health = health[-1]
+            self._recent_health = health
         return Pairs(records, health, newest, self._framing.sample_rate)
 
     def mark_gap(self, lost_samples: int = 0) -> None:
@@ -132,6 +135,11 @@ class TdoaEstimator:
             plan = make_plan(self._baselines, self._framing, changed)
             self._start(plan, make_tuning(plan, changed))
         self._settings = changed
+
+    @property
+    def health(self) -> Records:
+        """(mics,), of the last step."""
+        return self._recent_health[-1]
 
     @property
     def can_resolve(self) -> bool:
@@ -166,20 +174,17 @@ class TdoaEstimator:
         self.plan, self._into_step = plan, 0
         self._guard = ChannelGuard(plan.blank_records, self._framing, self._array is not None)
 
-    def _check(self, samples: ArrayLike) -> NDArray[Any]:
-        block = _to_kernel_type(samples)
-        if block.shape[1] != self._channel_count:
-            if self._array:
-                self.channels = np.array(self._array.channel_map(block.shape[1]), np.int32)
-                rotates = self._array.loopback_channels and block.shape[1] > len(self.channels)
-                self._rotation = RotationWatch(self._array, self._framing) if rotates else None
-            elif block.shape[1] != len(self.channels):
-                raise FccError(
-                    f"the audio has {block.shape[1]} channels for {len(self.channels)} "
-                    "microphones: give one for each"
-                )
-            self._channel_count = block.shape[1]
-        return block
+    def _map_channels(self, count: int) -> None:
+        if self._array:
+            self.channels = np.array(self._array.channel_map(count), np.int32)
+            rotates = self._array.loopback_channels and count > len(self.channels)
+            self._rotation = RotationWatch(self._array, self._framing) if rotates else None
+        elif count != len(self.channels):
+            raise FccError(
+                f"the audio has {count} channels for {len(self.channels)} microphones: "
+                "give one for each"
+            )
+        self._channel_count = count
 
 
 def _to_kernel_type(samples: ArrayLike) -> NDArray[Any]:
@@ -195,4 +200,5 @@ def _to_kernel_type(samples: ArrayLike) -> NDArray[Any]:
         native = block.dtype.newbyteorder("=")
         # Levels do not matter to the result, and neither does the offset of unsigned PCM.
         block = block.astype(native if native in _KERNEL_TYPES else np.float64)
-    return block if block.flags.c_contiguous and block.flags.aligned else block.copy()
+    flags = block.flags
+    return block if flags.c_contiguous and flags.aligned else block.copy()

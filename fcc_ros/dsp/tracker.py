@@ -33,7 +33,7 @@ _LEAD = 0.2  # seconds of its own motion that a track reaches further
 _MERGE = 0.6  # of the reach
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Source:
     """A sound source.
 
@@ -131,22 +131,22 @@ class Tracker:
         self._time = time
         for detection in detections:
             self._assign(detection, time)
-        self._tracks.sort(key=lambda track: -track.strength)
-        if detections:
+        if len(self._tracks) > 1:
+            self._tracks.sort(key=lambda track: -track.strength)
             self._merge_neighbours()
         return self._report(time)
 
     def _assign(self, detection: Detection, time: float) -> None:
-        def distance(track: _Track) -> float:
+        near = []
+        for index, track in enumerate(self._tracks):
             reach = self._reach + _REACH_GROWTH * min(abs(time - track.heard), 1)
             reach += _LEAD * math.hypot(*track.velocity)
-            return math.dist(track.place, detection.place) / reach
-
-        near = [track for track in self._tracks if distance(track) < 1]
+            if (distance := math.dist(track.place, detection.place)) < reach:
+                near.append((track.id is None, distance / reach, index))
         if not near:
             self._tracks.append(_Track(detection, time))
             return
-        track = min(near, key=lambda track: (track.id is None, distance(track)))
+        track = self._tracks[min(near)[2]]  # a known source goes before a candidate
         if track.corrected != time:  # otherwise this is what is left of a stronger detection
             track.correct(detection, time)
 
@@ -174,7 +174,7 @@ class Tracker:
             if not (track.proven if sources else track.established):
                 continue
             direction = self._space.lift(track.place)
-            if _stands_apart(direction, sources, self._space):
+            if not sources or _stands_apart(direction, sources, self._space):
                 if track.id is None:
                     track.id = next(self._ids)
                 sources.append(Source(track.id, direction, track.confidence))

@@ -59,7 +59,8 @@ class AudioCapture(FccNode):
                 self._announce(block.format)
             if self.hand_over:
                 self.hand_over(block)
-            if self._messages and self._audio.get_subscription_count():
+            self.look_for_subscribers()
+            if self._messages and self._audio.wanted:
                 self._publish(block)
             self._input.accept()
             self._samples += len(block.data) // block.format.frame_bytes
@@ -73,7 +74,7 @@ class AudioCapture(FccNode):
             status.warnings.append("audio was lost in an overrun or a gap: check the CPU load")
         self._reported_loss = source.lost_samples
         if self._waiting:
-            status.notices.append(f"the file waits for a subscriber to {self._audio.topic_name}")
+            status.notices.append(f"the file waits for a subscriber to {self._audio.topic}")
         elif source.problem:
             status.errors.append(f"{source.problem}. Retrying")
         else:
@@ -89,7 +90,7 @@ class AudioCapture(FccNode):
     def _wait_for_listeners(self, stop: threading.Event, is_heard: Callable[[], bool]) -> None:
         """A file that plays once must not be over before DDS has connected anyone."""
         self._waiting, began = not self.hand_over, time.monotonic()
-        while not (is_heard() if self.hand_over else self._audio.get_subscription_count()):
+        while not (is_heard() if self.hand_over else self._audio.ask()):
             self._input.accept()
             if stop.wait(0.05) or (self.hand_over and time.monotonic() - began > _FIRST_LISTENER):
                 break

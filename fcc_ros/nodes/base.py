@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -30,8 +30,8 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_COMMON_TOPICS = ("/diagnostics", "/parameter_events")
 SILENCE_LIMIT = 2.0  # seconds without input before it is an error
+_LOOK_INTERVAL = 0.25  # seconds that a new subscriber may wait
 _LOG_INTERVAL = 10.0  # seconds between repeats of a lasting problem
 
 
@@ -72,6 +72,18 @@ class Input:
             status.errors, status.warnings, status.notices = [silence], [], []
 
 
+class Outlet:
+    """A publisher, and whether it had a subscriber lately. Asking on every step costs too much."""
+
+    def __init__(self, publisher: Any) -> None:
+        self.publish, self.topic = publisher.publish, publisher.topic_name
+        self._publisher, self.wanted = publisher, False
+
+    def ask(self) -> bool:
+        self.wanted = bool(self._publisher.get_subscription_count())
+        return self.wanted
+
+
 class FccNode(Node):
     """`given` holds every setting of the node, checked. `lock` guards what its threads share."""
 
@@ -79,12 +91,14 @@ class FccNode(Node):
         super().__init__(kind)
         self.lock = threading.Lock()
         self._logged: dict[str, float] = {}
+        self._outlets: list[Outlet] = []
+        self._next_look = 0.0
         given = parameters.for_node(kind, self.get_fully_qualified_name())
-        if values.to_bool("use_sim_time", given.get("use_sim_time", False)):
-            self.set_parameters([Parameter("use_sim_time", value=True)])
+        self._simulated = values.to_bool("use_sim_time", given.get("use_sim_time", False))
+        self.set_parameters([Parameter("use_sim_time", value=self._simulated)])
         self.given: dict[str, Any] = {}
         for group in NODE_GROUPS[kind]:
-            self.given |= vars(group.pick(given))
+            self.given |= asdict(group.pick(given))
         for name, setting in definitions(*NODE_GROUPS[kind]).items():
             value = self.given[name]
             value = list(value) if isinstance(value, tuple) else value
@@ -92,11 +106,15 @@ class FccNode(Node):
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics")
 
-    @property
     def is_heard(self) -> bool:
-        """Whether any of the node's own topics has a subscriber."""
-        own = (p for p in self.publishers if p.topic_name not in _COMMON_TOPICS)
-        return any(publisher.get_subscription_count() for publisher in own)
+        """Whether any of the node's own topics has a subscriber now."""
+        return sum(outlet.ask() for outlet in self._outlets) > 0
+
+    def look_for_subscribers(self) -> None:
+        """Call on every step, to keep each outlet's `wanted` fresh."""
+        if (now := time.monotonic()) > self._next_look:
+            self._next_look = now + _LOOK_INTERVAL
+            self.is_heard()
 
     def status(self) -> Status:
         raise NotImplementedError
@@ -104,10 +122,13 @@ class FccNode(Node):
     def apply(self, changes: dict[str, Any]) -> None:
         """Put live settings in force, all or none. Raise FccError to refuse them."""
 
-    def advertise(self, message_type: type, topic: str, qos: Any = 10) -> Any:
+    def advertise(self, message_type: type, topic: str, qos: Any = 10) -> Outlet:
         # Each default event handler would lengthen every wake-up of the executor.
         events = PublisherEventCallbacks(use_default_callbacks=False)
-        return self.create_publisher(message_type, topic, qos, event_callbacks=events)
+        outlet = Outlet(self.create_publisher(message_type, topic, qos, event_callbacks=events))
+        if not topic.startswith("/"):
+            self._outlets.append(outlet)
+        return outlet
 
     def listen(
         self, message_type: type, topic: str, callback: Callable[[Any], None], qos: Any
@@ -117,8 +138,7 @@ class FccNode(Node):
 
     def now(self) -> int:
         """ROS time in nanoseconds. Unless simulated, it is the system's, which is cheaper to read."""
-        clock = self.get_clock()
-        return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.time_ns()
+        return int(self.get_clock().now().nanoseconds) if self._simulated else time.time_ns()
 
     def inform(self, text: str) -> None:
         self.get_logger().info(printable(text))
@@ -131,7 +151,7 @@ class FccNode(Node):
         with self.lock:
             status = self.status()
         self._log(status)
-        if not self._diagnostics.get_subscription_count():
+        if not self._diagnostics.ask():
             return
         entry = DiagnosticStatus(
             name=self.get_fully_qualified_name().lstrip("/"),
@@ -165,6 +185,9 @@ class FccNode(Node):
                 self.given |= changes
         except FccError as error:
             return SetParametersResult(successful=False, reason=printable(str(error)))
+        for parameter in parameters:
+            if parameter.name == "use_sim_time":
+                self._simulated = parameter.value is True
         return SetParametersResult(successful=True)
 
 

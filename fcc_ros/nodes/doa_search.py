@@ -50,14 +50,15 @@ class DoaSearch(FccNode):
             self._interval = (stamp - self._stamp) / NANOSECONDS
         self._stamp = stamp
 
-        if sources and self._doa.get_subscription_count():
+        self.look_for_subscribers()
+        if sources and self._doa.wanted:
             self._doa.publish(pose_bytes(sources[0], stamp, frame_id))
-        if sources and self._degrees.get_subscription_count():
+        if sources and self._degrees.wanted:
             self._degrees.publish(Int32(data=int(azimuth_to_degrees(sources[0].azimuth, 0))))
-        if self._sources.get_subscription_count():
+        if self._sources.wanted:
             rows = [(*s.direction, s.azimuth, s.elevation, s.confidence, s.id) for s in sources]
             self._sources.publish(cloud_bytes(np.array(rows, SOURCE), stamp, frame_id))
-        if self._markers.get_subscription_count():
+        if self._markers.wanted:
             lifetime = round(max(0.2, 2 * self._interval) * NANOSECONDS)
             self._markers.publish(make_markers(records, sources, stamp, frame_id, lifetime))
         if self._finder.description is not self._described:

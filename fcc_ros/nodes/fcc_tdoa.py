@@ -100,11 +100,12 @@ class FccTdoa(FccNode):
     def _publish(self, records: Records, stamp: int, frame_id: str) -> None:
         if self.hand_over:
             self.hand_over(records, stamp, frame_id)
-        if self._tdoa.get_subscription_count():
+        self.look_for_subscribers()
+        if self._tdoa.wanted:
             self._tdoa.publish(cloud_bytes(records, stamp, frame_id))
-        for name, publisher in self._lists.items():
-            if publisher.get_subscription_count():
+        for name, outlet in self._lists.items():
+            if outlet.wanted:
                 message = Float32MultiArray(data=array.array("f", records[name].tobytes()))
                 size = len(records)
                 message.layout.dim = [MultiArrayDimension(label="pair", size=size, stride=size)]
-                publisher.publish(message)
+                outlet.publish(message)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Sequence
 
 from fcc_ros.config.launching import nodes_for
@@ -38,13 +39,14 @@ def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str])
             capture.hand_over = tdoa.on_block
         if capture:
             process.start(
-                lambda: capture.capture(process.stop, lambda: any(n.is_heard for n in nodes))
+                lambda: capture.capture(process.stop, lambda: any(n.is_heard() for n in nodes))
             )
 
         def report() -> None:
             for node in nodes:
                 node.report()
 
+        gc.freeze()  # or a full collection would walk all that start-up made, in mid-stream
         process.run(report, interval=1.0)
 
 

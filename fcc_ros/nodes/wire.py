@@ -20,6 +20,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.dsp.records import Records
+from fcc_ros.dsp.space import direction_to_angles
 from fcc_ros.dsp.tracker import Source
 from fcc_ros.messages import POINT_TYPES
 
@@ -39,7 +40,8 @@ def to_stamp(time: Time) -> int:
 
 def orientation_of(source: Source) -> tuple[float, float, float, float]:
     """Return the quaternion (x, y, z, w) that turns +x toward the source, without roll."""
-    yaw, pitch = source.azimuth / 2, -source.elevation / 2
+    azimuth, elevation = direction_to_angles(source.direction)
+    yaw, pitch = azimuth / 2, -elevation / 2
     sin, cos = math.sin(pitch), math.cos(pitch)
     return -math.sin(yaw) * sin, math.cos(yaw) * sin, math.sin(yaw) * cos, math.cos(yaw) * cos
 

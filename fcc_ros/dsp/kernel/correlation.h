@@ -7,7 +7,6 @@
 static void fcc_prepare(fcc_state *s, const float *projection, const float *dictionary) {
     size_t even = (size_t)s->config.even_rank, rank = even + (size_t)s->config.odd_rank;
     size_t width = (size_t)s->config.top_bin / 2 + 1, lags = (size_t)s->config.lags;
-    size_t groups = s->even_groups + s->odd_groups;
     for (size_t basis = 0; basis < rank; basis++) {
         size_t place = basis < even ? basis : basis - even + 4 * s->even_groups;
         size_t group = place / 4, member = place % 4;
@@ -15,7 +14,7 @@ static void fcc_prepare(fcc_state *s, const float *projection, const float *dict
             s->projection[(group * s->half + n / LANES) * 4 + member][n % LANES] = projection[basis * width + n];
         for (size_t part = 0; part < 2; part++)
             for (size_t lag = 0; lag < lags; lag++)
-                s->dictionary[(lag / LANES * groups + group) * 8 + 4 * part + member][lag % LANES] =
+                s->dictionary[(group * 8 + 4 * part + member) * s->lag_vectors + lag / LANES][lag % LANES] =
                     dictionary[(2 * basis + part) * lags + lag];
     }
 }
@@ -26,12 +25,26 @@ INLINE void project(float *to, const vec *bases, const cvec *x, size_t half, int
     for (size_t n = 0; n < half; n++, bases += 4) {
         cvec folded = odd ? csub(x[n], x[half + n]) : cadd(x[n], x[half + n]);
         UNROLL for (size_t k = 0; k < 4; k++) {
-            re[k] += bases[k] * folded.re;
-            im[k] += bases[k] * folded.im;
+            vec basis = in_register(bases[k]);
+            re[k] += basis * folded.re;
+            im[k] += basis * folded.im;
         }
     }
     store_quad(to, sum_each(re));
     store_quad(to + 4, sum_each(im));
+}
+
+/* `count` vectors of the curve at once, so that each z is read once for all of them. */
+INLINE void expand(vec *restrict curve, const vec *entries, const float *z, size_t terms, size_t stride,
+                   size_t count) {
+    vec even[5] = {{0}}, odd[5] = {{0}};
+    for (size_t term = 0; term < terms; term += 2, entries += 2 * stride) {
+        UNROLL for (size_t n = 0; n < count; n++) {
+            even[n] += entries[n] * z[term];
+            odd[n] += entries[stride + n] * z[term + 1];
+        }
+    }
+    UNROLL for (size_t n = 0; n < count; n++) curve[n] = even[n] + odd[n];
 }
 
 STAGE void fcc_correlate(const fcc_state *s, const cvec *spectrum, vec *restrict curve) {
@@ -40,14 +53,10 @@ STAGE void fcc_correlate(const fcc_state *s, const cvec *spectrum, vec *restrict
     for (; group < s->even_groups; group++) project(z + 8 * group, s->projection + group * half * 4, spectrum, half, 0);
     for (; group < groups; group++) project(z + 8 * group, s->projection + group * half * 4, spectrum, half, 1);
 
-    const vec *entries = s->dictionary;
-    for (size_t n = 0, count = s->lag_vectors; n < count; n++) {
-        vec sums[4] = {{0}};
-        for (group = 0; group < groups; group++, entries += 8) {
-            UNROLL for (size_t k = 0; k < 8; k++) sums[k % 4] += entries[k] * z[8 * group + k];
-        }
-        curve[n] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    }
+    size_t count = s->lag_vectors, n = 0;
+    for (; n + 5 <= count; n += 5) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 5);
+    for (; n + 3 <= count; n += 3) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 3);
+    for (; n < count; n++) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 1);
 }
 
 static void gcc_prepare(fcc_state *s) {

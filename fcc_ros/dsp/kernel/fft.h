@@ -11,6 +11,13 @@ typedef struct {
     cvec *scratch; /* (size): one butterfly of an odd radix */
 } fft_plan;
 
+/* exp(-2 pi j n / 16) for n up to 9. */
+static const float SIXTEENTHS[] = {
+    1, 0, 0.92387953f, -0.38268343f, 0.70710678f, -0.70710678f, 0.38268343f, -0.92387953f, 0, -1,
+    -0.38268343f, -0.92387953f, -0.70710678f, -0.70710678f, -0.92387953f, -0.38268343f, -1, 0,
+    -0.92387953f, 0.38268343f,
+};
+
 /* Odd factors go first, and a lone 2 next, which leaves the twiddle-free last pass to radix 4. */
 static size_t next_radix(size_t span) {
     size_t odd = span >> __builtin_ctzl(span);
@@ -40,8 +47,9 @@ static void fft_prepare(fft_plan *plan) {
 }
 
 INLINE void butterfly4(cvec *x, size_t step, const float *turns, size_t turn) {
-    cvec sum = cadd(x[0], x[2 * step]), difference = csub(x[0], x[2 * step]);
-    cvec odd_sum = cadd(x[step], x[3 * step]), odd = csub(x[step], x[3 * step]);
+    cvec a = in_registers(x[0]), b = in_registers(x[step]);
+    cvec c = in_registers(x[2 * step]), d = in_registers(x[3 * step]);
+    cvec sum = cadd(a, c), difference = csub(a, c), odd_sum = cadd(b, d), odd = csub(b, d);
     cvec first = {difference.re + odd.im, difference.im - odd.re};
     cvec third = {difference.re - odd.im, difference.im + odd.re};
     cvec second = csub(sum, odd_sum);
@@ -84,20 +92,28 @@ static void butterfly_odd(const fft_plan *plan, cvec *x, size_t step, size_t tur
 
 STAGE void fft_run(const fft_plan *plan) {
     const float *turns = plan->turns;
-    cvec *end = plan->data + plan->size;
+    cvec *start = plan->data, *end = start + plan->size;
     for (size_t span = plan->size, stride = 1; span > 1;) {
         size_t radix = next_radix(span), step = span / radix;
-        for (cvec *x = plan->data; x < end; x += span) {
-            if (radix == 4) {
-                butterfly4(x, step, NULL, 0);
-                for (size_t n = 1; n < step; n++) butterfly4(x + n, step, turns, n * stride);
-            } else if (radix == 2) {
-                for (size_t n = 0; n < step; n++) butterfly2(x + n, step, turns, n * stride);
-            } else if (radix == 3) {
-                for (size_t n = 0; n < step; n++) butterfly3(x + n, step, turns, n * stride);
-            } else {
-                for (size_t n = 0; n < step; n++) butterfly_odd(plan, x + n, step, n * stride, radix);
+        if (span == 4) {
+            for (cvec *x = start; x < end; x += 4) butterfly4(x, 1, NULL, 0);
+        } else if (span == 16) {
+            /* Both last passes, while the 16 values are at hand. */
+            for (cvec *x = start; x < end; x += 16) {
+                UNROLL for (size_t n = 0; n < 4; n++) butterfly4(x + n, 4, n ? SIXTEENTHS : NULL, n);
+                UNROLL for (size_t n = 0; n < 4; n++) butterfly4(x + 4 * n, 1, NULL, 0);
             }
+            return;
+        } else if (radix == 4) {
+            for (cvec *x = start; x < end; x += span)
+                for (size_t n = 0; n < step; n++) butterfly4(x + n, step, turns, n * stride);
+        } else {
+            for (cvec *x = start; x < end; x += span)
+                for (size_t n = 0; n < step; n++) {
+                    if (radix == 2) butterfly2(x + n, step, turns, n * stride);
+                    else if (radix == 3) butterfly3(x + n, step, turns, n * stride);
+                    else butterfly_odd(plan, x + n, step, n * stride, radix);
+                }
         }
         span = step;
         stride *= radix;

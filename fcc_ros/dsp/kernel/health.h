@@ -5,8 +5,10 @@
 #include "state.h"
 
 /* Samples that sit on a rail: full scale, or a flat top at the hop's extreme. */
-static int is_clipping(const fcc_state *s, const float *x, float low, float high) {
+static int is_clipping(const fcc_state *s, const float *x, float low, float high, float lanes_on_rails) {
     int full_scale = (high >= 0.999f && high <= 1) || (low <= -0.999f && low >= -1);
+    /* A flat top spans two lanes, and the other rail has a third. Most hops end here. */
+    if (!full_scale && lanes_on_rails < 3) return 0;
     const float *next = full_scale ? x : x + 1;
     size_t n = 0, checked = s->hop - 1;
     ivec counts = {0};
@@ -47,7 +49,9 @@ INLINE void measure(const fcc_state *s, hop_slot *slot) {
         slot->fault = FCC_DEAD;
     } else {
         slot->power = power > 0 ? power : 0;
-        int clipping = high - low >= s->config.clip_swing && is_clipping(s, x, low, high);
+        ivec on_rails = (vmin(lows[0], lows[1]) == low) + (vmax(highs[0], highs[1]) == high);
+        float lanes = -sum_lanes(__builtin_convertvector(on_rails, vec));
+        int clipping = high - low >= s->config.clip_swing && is_clipping(s, x, low, high, lanes);
         slot->fault = clipping ? FCC_CLIPPING : FCC_OK;
     }
 }

@@ -76,19 +76,31 @@ INLINE vec vmax(vec a, vec b) { return choose(a > b, a, b); }
 INLINE vec vmin(vec a, vec b) { return choose(a < b, a, b); }
 #endif
 
-/* 1 / sqrt(x): the processor's estimate, and Newton steps up to float precision. */
-INLINE vec rsqrt(vec x) {
+/* gain / sqrt(x): the processor's estimate, and Newton steps up to float precision. */
+INLINE vec over_root(vec gain, vec x) {
 #if defined(__SSE2__)
     vec y = rough_rsqrt(x);
-    return y * (1.5f - (x * y) * (0.5f * y));
+    return (0.5f * gain * y) * (3 - (x * y) * y);
 #elif defined(__ARM_NEON)
     float32x4_t y = vrsqrteq_f32(x);
     y = vmulq_f32(y, vrsqrtsq_f32(vmulq_f32(x, y), y));
-    return vmulq_f32(y, vrsqrtsq_f32(vmulq_f32(x, y), y));
+    return vmulq_f32(vmulq_f32(gain, y), vrsqrtsq_f32(vmulq_f32(x, y), y));
 #else
-    return (vec){1 / sqrtf(x[0]), 1 / sqrtf(x[1]), 1 / sqrtf(x[2]), 1 / sqrtf(x[3])};
+    return gain / (vec){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
 #endif
 }
+
+INLINE vec rsqrt(vec x) { return over_root(splat(1), x); }
+
+/* For a value that is used twice. On x86, GCC would rather load it twice, and loads are scarce. */
+INLINE vec in_register(vec v) {
+#if defined(__SSE2__)
+    __asm__("" : "+x"(v));
+#endif
+    return v;
+}
+
+INLINE cvec in_registers(cvec v) { return (cvec){in_register(v.re), in_register(v.im)}; }
 
 /* Four samples as floats, unscaled. */
 INLINE quad int16_to_quad(const void *from) {

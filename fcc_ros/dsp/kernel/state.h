@@ -27,7 +27,7 @@ typedef struct {
 /* Bin k of a real signal from bins k and size - k of its half-size complex FFT. */
 typedef struct {
     uint32_t direct, mirror;
-    float direct_by[2], mirror_by[2];
+    float cos, sin; /* of pi k / size */
 } unpacking;
 
 /* The bins' power during one span of the noise floor's memory. */
@@ -58,7 +58,7 @@ struct fcc_state {
     cvec *cross;      /* (pairs, bins) */
     cvec *whitened;   /* (bins) */
     vec *projection;  /* (groups, half, 4): four bases side by side */
-    vec *dictionary;  /* (lag_vectors, groups, 8) */
+    vec *dictionary;  /* (groups, 8, lag_vectors) */
     float *projected; /* (groups, 8): four real parts, then four imaginary ones */
     uint32_t *gcc_positions;
     vec *curves, *averages, *barriers; /* (pairs, lag_vectors); a barrier bars impossible lags */

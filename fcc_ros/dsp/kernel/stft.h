@@ -7,15 +7,15 @@
 static void stft_prepare(fcc_state *s) {
     size_t size = s->hop, top = (size_t)s->config.top_bin;
     fft_prepare(&s->fft);
-    /* Periodic Hann with sum 1, which keeps |cross-spectrum|^2 within the range of a float. */
+    /* Periodic Hann with sum 1, which keeps |cross-spectrum|^2 within the range of a float.
+     * It also takes the half that unpacking would multiply by. */
     for (size_t n = 0; n < 2 * size; n++)
-        s->window[n] = (float)((1 - cos(M_PI * (double)n / (double)size)) / (2 * (double)size));
+        s->window[n] = (float)((1 - cos(M_PI * (double)n / (double)size)) / (4 * (double)size));
     for (size_t bin = 0; bin <= top; bin++) {
-        float re = (float)cos(M_PI * (double)bin / (double)size) / 2;
-        float im = (float)sin(M_PI * (double)bin / (double)size) / 2;
+        double angle = M_PI * (double)bin / (double)size;
         s->unpack[folded_index(s, bin)] = (unpacking){
             (uint32_t)fft_position(size, bin % size), (uint32_t)fft_position(size, (size - bin) % size),
-            {0.5f - im, -re}, {0.5f + im, re}};
+            (float)cos(angle), (float)sin(angle)};
     }
 }
 
@@ -33,28 +33,42 @@ STAGE void window_hop(vec *to, const float *const from[LANES], const float *wind
     }
 }
 
-STAGE void unpack_spectra(const fcc_state *s, cvec *const to[LANES]) {
+/* Hands four bins, which lie across the lanes, to each lane's own spectrum. */
+INLINE void scatter(float *const lanes[LANES], size_t at, vec bins[4]) {
+    transpose(bins);
+    UNROLL for (int lane = 0; lane < LANES; lane++) store_quad(lanes[lane] + at, quad_of(bins[lane % 4], lane / 4));
+}
+
+/* With the whole band in use, one sum and one difference give both halves of the folded spectrum. */
+INLINE void unpack_bins(const fcc_state *s, float *const lanes[LANES], int whole_band) {
     const cvec *data = s->fft.data;
     const unpacking *unpack = s->unpack;
-    size_t count = s->bins * LANES;
-    float *lanes[LANES];
-    memcpy(lanes, to, sizeof lanes);
+    size_t upper = 2 * s->half * LANES, count = (whole_band ? s->half : s->bins) * LANES;
     for (size_t index = 0; index < count; index += 4) {
-        vec re[4], im[4];
+        vec re[4], im[4], upper_re[4], upper_im[4];
         UNROLL for (size_t r = 0; r < 4; r++) {
             const unpacking *u = unpack + index + r;
-            cvec a = data[u->direct], b = data[u->mirror];
-            re[r] = a.re * u->direct_by[0] - a.im * u->direct_by[1] + b.re * u->mirror_by[0] + b.im * u->mirror_by[1];
-            im[r] = a.re * u->direct_by[1] + a.im * u->direct_by[0] + b.re * u->mirror_by[1] - b.im * u->mirror_by[0];
+            cvec a = in_registers(data[u->direct]), b = in_registers(data[u->mirror]);
+            cvec even = {a.re + b.re, a.im - b.im}, odd = {a.im + b.im, b.re - a.re};
+            cvec turned = {odd.re * u->cos + odd.im * u->sin, odd.im * u->cos - odd.re * u->sin};
+            re[r] = even.re + turned.re, im[r] = even.im + turned.im;
+            upper_re[r] = even.re - turned.re, upper_im[r] = turned.im - even.im;
         }
-        transpose(re);
-        transpose(im);
         size_t at = index / LANES * 2 * LANES + index % LANES;
-        UNROLL for (int lane = 0; lane < LANES; lane++) {
-            store_quad(lanes[lane] + at, quad_of(re[lane % 4], lane / 4));
-            store_quad(lanes[lane] + at + LANES, quad_of(im[lane % 4], lane / 4));
-        }
+        scatter(lanes, at, re);
+        scatter(lanes, at + LANES, im);
+        if (!whole_band) continue;
+        scatter(lanes, upper + at, upper_re);
+        scatter(lanes, upper + at + LANES, upper_im);
     }
+}
+
+/* The places that belong to no bin get finite values, which a gain of zero later removes. */
+STAGE void unpack_spectra(const fcc_state *s, cvec *const to[LANES]) {
+    float *lanes[LANES];
+    memcpy(lanes, to, sizeof lanes);
+    if ((size_t)s->config.top_bin == s->hop) unpack_bins(s, lanes, 1);
+    else unpack_bins(s, lanes, 0);
 }
 
 INLINE int frame_is_valid(const hop_slot *before, const hop_slot *after) {

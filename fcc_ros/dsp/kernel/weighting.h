@@ -8,18 +8,22 @@ INLINE vec squared(cvec x) { return x.re * x.re + (x.im * x.im + TINY); }
 
 /* The paper's recursion, less its factor alpha, which the phase transform would cancel. */
 STAGE void average_cross(cvec *restrict cross, const cvec *a, const cvec *b, size_t bins, float keep) {
-    for (size_t n = 0; n < bins; n++) cross[n] = add_cross(cscale(cross[n], splat(keep)), a[n], b[n]);
+    for (size_t n = 0; n < bins; n++)
+        cross[n] = add_cross(cscale(cross[n], splat(keep)), in_registers(a[n]), in_registers(b[n]));
 }
 
-/* The same on a step's last hop, where the phase transform is due too. */
+/* The same on a step's last hop, where the phase transform is due too. It takes a loop of its own,
+ * because one long chain of dependent steps would leave the processor waiting. */
 STAGE void average_and_whiten(const fcc_state *s, cvec *restrict cross, const cvec *a, const cvec *b) {
     cvec *restrict whitened = s->whitened;
+    vec *restrict squares = s->powers;
     const vec *gains = s->gains, keep = splat(1 - s->alpha);
-    for (size_t n = 0, bins = s->bins; n < bins; n++) {
-        cvec average = add_cross(cscale(cross[n], keep), a[n], b[n]);
-        cross[n] = average;
-        whitened[n] = cscale(average, gains[n] * rsqrt(vmin(squared(average), splat(1 / TINY))));
+    size_t bins = s->bins;
+    for (size_t n = 0; n < bins; n++) {
+        cross[n] = add_cross(cscale(cross[n], keep), in_registers(a[n]), in_registers(b[n]));
+        squares[n] = vmin(squared(cross[n]), splat(1 / TINY));
     }
+    for (size_t n = 0; n < bins; n++) whitened[n] = cscale(cross[n], over_root(gains[n], squares[n]));
 }
 
 /* Ends a span, and sets the noise floor for the next one. */
@@ -37,7 +41,7 @@ STAGE void renew_floor(fcc_state *s) {
             least.peak = vmin(least.peak, s->spans[past * bins + n].peak);
             least.mean = vmin(least.mean, s->spans[past * bins + n].mean);
         }
-        vec root = least.peak * rsqrt(least.mean + TINY);
+        vec root = over_root(least.peak, least.mean + TINY);
         s->floor[n] = s->config.floor_factor * root * root;
     }
     /* No bin's floor lies below the mean of its neighbourhood. */
@@ -91,11 +95,11 @@ STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *share
         vec novelty = vmax(power - known, splat(0)) * inverse * inverse;
         vec weight = gains[n] * (novelty * novelty + steady * (power * inverse * inverse));
         total += weight;
-        roots[n] = weight * rsqrt(weight + TINY);
+        roots[n] = over_root(weight, weight + TINY);
     }
     for (size_t mic = 0; mic < mics; mic++) {
         cvec *x = spectra + mic * bins;
-        for (size_t n = 0; n < bins; n++) x[n] = cscale(x[n], roots[n] * rsqrt(squared(x[n])));
+        for (size_t n = 0; n < bins; n++) x[n] = cscale(x[n], over_root(roots[n], squared(x[n])));
     }
     s->weight += sum_lanes(total);
     if (++s->hops_in_span >= s->floor_hops && s->floor_hops) renew_floor(s);
