@@ -109,7 +109,9 @@ class DirectionFinder:
             doubt = _BACKGROUND_DOUBT if steady.lies_at(peak.place) else 1
             confidence = clarity * weight / (weight + doubt)
             if confidence >= gate and self._is_wanted(peak.place):
-                detections.append(Detection(peak.place, confidence, peak.score * weight))
+                detections.append(
+                    Detection(peak.place, clarity, confidence, peak.score * weight / doubt)
+                )
             if len(detections) == self.settings.max_sources:
                 break
             rest -= self.search.take_out(peak.place)

@@ -97,6 +97,7 @@ class NumpySearch:
         coarse = tables.fine[np.arange(len(tables.fine)), tables.indices].sum(axis=1)
         at = tables.grid[coarse.argmax()].astype(float)
         best, step, moves = _score(tables, at), self._spacing / 2, 0
+        back = -1
         while step > _FINEST_STEP and moves < _MOST_MOVES:
             around = np.cross(tables.pole, at)
             if around @ around < 1e-6:
@@ -106,10 +107,11 @@ class NumpySearch:
             candidates = at + step * np.array([around, -around, toward, -toward])
             candidates /= np.linalg.norm(candidates, axis=1, keepdims=True)
             scores = _score(tables, candidates)
-            if scores.max() > best:
-                at, best, moves = candidates[scores.argmax()], scores.max(), moves + 1
-            else:
+            winner = int(scores.argmax())
+            if scores[winner] <= best or winner == back:
                 step /= 2
+            if scores[winner] > best:
+                at, best, back, moves = candidates[winner], scores[winner], winner ^ 1, moves + 1
         return tuple(at.tolist()), float(best)
 
     def take_out(self, direction: Vector, share: float, reach: float) -> float:

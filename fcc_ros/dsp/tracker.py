@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fcc_ros.dsp.space import Space, Vector, add, direction_to_angles, scale
+from fcc_ros.dsp.space import Space, Vector, add, direction_to_angles
 
 HOLD = 0.58  # seconds that a source is still reported after it was last heard
 _MEMORY = 3.0  # seconds that its id waits for it
@@ -17,7 +17,7 @@ _MOST_TRACKS = 12
 _FADING_TIME = 0.5  # seconds
 _EVIDENCE_POWER = 0.6  # below 1, so that one loud click does not outweigh steady talk
 _SUSTAIN_STRENGTH = 0.1  # a weaker detection steers a source, but does not keep it alive
-_BIRTH_STRENGTH = 0.22
+_BIRTH_STRENGTH = 0.15
 # Beside a stronger source a track may be its echo, so it needs this much, and this share of that.
 _SECOND_STRENGTH, _ECHO_SHARE = 2.0, 0.25
 _SEPARATION = math.radians(25)
@@ -25,8 +25,9 @@ _SEPARATION = math.radians(25)
 # The Kalman filter, in units of a direction's measured part, which are about radians.
 _SCATTER = 0.03  # of a perfect detection
 _SCATTER_EVIDENCE = 8.0  # the evidence at which the variance is twice that
-_SPEED, _SPEED_TIME = 0.16, 2.0  # the spread of a new track's speed, and seconds that it lasts
+_SPEED, _SPEED_TIME = 0.16, 3.0  # the spread of a new track's speed, and seconds that it lasts
 _ACCELERATION, _TURN = 0.037, 0.28  # a source at rest is held firmly; one that moves may also turn
+_CLEAN, _JUMP = 0.9, math.radians(3)
 
 _REACH_GROWTH = 0.45  # for a second of silence, in which the source may have moved
 _LEAD = 0.2  # seconds of its own motion that a track reaches further
@@ -59,7 +60,8 @@ class Source:
 
 class Detection(NamedTuple):
     place: Vector  # the direction's measured part
-    confidence: float
+    clarity: float  # 0 to 1: how far the score lies above chance
+    confidence: float  # that, less where little is new
     evidence: float  # new sound from there, in units of what noise gives by chance
 
     @property
@@ -78,7 +80,7 @@ class _Track:
         self.place, self.velocity = detection.place, (0.0, 0.0, 0.0)
         self._covariance = (detection.variance, 0.0, _SPEED**2)
         self.heard = self.corrected = time
-        self.confidence = detection.confidence
+        self.clarity, self.confidence = detection.clarity, detection.confidence
         self.strength = detection.strength
         self.id: int | None = None
         self.established = False  # it is a source
@@ -89,7 +91,11 @@ class _Track:
         drag = math.exp(-elapsed / _SPEED_TIME)
         noise = (_ACCELERATION + _TURN * math.hypot(*self.velocity)) ** 2 * elapsed
         self.place = add(self.place, self.velocity, elapsed)
-        self.velocity = scale(self.velocity, drag)
+        # A source that moves goes round the array, so its velocity turns with its azimuth.
+        (x, y, _), (vx, vy, vz) = self.place, self.velocity
+        turn = elapsed * (x * vy - y * vx) / max(x * x + y * y, 0.25)
+        cos, sin = drag * math.cos(turn), drag * math.sin(turn)
+        self.velocity = (cos * vx - sin * vy, sin * vx + cos * vy, drag * vz)
         self._covariance = (
             place + elapsed * (2 * both + elapsed * (speed + noise / 3)),
             drag * (both + elapsed * (speed + noise / 2)),
@@ -99,8 +105,10 @@ class _Track:
 
     def correct(self, detection: Detection, time: float) -> None:
         place, both, speed = self._covariance
-        total = place + detection.variance
         surprise = add(detection.place, self.place, -1)
+        if detection.confidence > _CLEAN and math.hypot(*surprise) > _JUMP:
+            place += 1  # such a detection is no outlier: the source has jumped, or begun to move
+        total = place + detection.variance
         self.place = add(self.place, surprise, place / total)
         self.velocity = add(self.velocity, surprise, both / total)
         kept = 1 - place / total
@@ -109,6 +117,7 @@ class _Track:
         strength = detection.strength
         self.strength += strength
         self.confidence += (detection.confidence - self.confidence) * strength / self.strength
+        self.clarity += (detection.clarity - self.clarity) * strength / self.strength
         self.corrected = time
         if strength >= _SUSTAIN_STRENGTH or not self.established:
             self.heard = time
@@ -169,7 +178,7 @@ class Tracker:
                 track.strength = min(track.strength, _BIRTH_STRENGTH / 2)  # it must earn its return
                 continue
             track.proven |= _is_no_echo(track.strength, self._tracks[0].strength)
-            leads = track is self._tracks[0] and track.strength >= _BIRTH_STRENGTH
+            leads = track is self._tracks[0] and _is_a_source(track)
             track.established |= leads or track.proven
             if not (track.proven if sources else track.established):
                 continue
@@ -191,7 +200,7 @@ class Untracked:
         self._space, self._heard = space, -math.inf
 
     def update(self, new: list[Detection], averaged: list[Detection], time: float) -> list[Source]:
-        if new and new[0].strength >= _BIRTH_STRENGTH:
+        if new and _is_a_source(new[0]):
             self._heard = time
         if abs(time - self._heard) > HOLD:
             return []
@@ -202,6 +211,11 @@ class Untracked:
             if clear and _stands_apart(direction, sources, self._space):
                 sources.append(Source(len(sources), direction, detection.confidence))
         return sources
+
+
+def _is_a_source(heard: _Track | Detection) -> bool:
+    """A faint sound from one clear direction is one. A room's creak from all over is not."""
+    return heard.strength * heard.clarity >= _BIRTH_STRENGTH
 
 
 def _is_no_echo(strength: float, strongest: float) -> bool:

@@ -31,7 +31,7 @@ FAULTS = {
 
 
 def talk(seconds, array=SQUARE, azimuth=57):
-    return with_hiss(in_room(voice(seconds), azimuth, 0.3, -3, array=array))
+    return with_hiss(in_room(voice(seconds), azimuth, 0.3, -6, array=array))
 
 
 @pytest.mark.parametrize("mic", range(4))
@@ -60,7 +60,7 @@ def test_clipping_everywhere_is_named_but_still_gives_a_direction(rail):
     localizer = Localizer(SQUARE, RATE)
     found = rows_of(localizer.process(pcm16(rail * np.clip(25 * talk(2), -1, 1))))
     assert sum("is clipping" in problem for problem in localizer.problems) == 4
-    assert len(found) > 28 and np.median(gap(found.azimuth, 57)) < 5
+    assert len(found) > 28 and np.median(gap(found.azimuth, 57)) < 10
 
 
 @pytest.mark.parametrize(

@@ -94,12 +94,12 @@ static void tangents(const float *pole, const float *at, float *around, float *t
     cross(at, around, toward);
 }
 
-/* Moves to the best of four neighbours, and halves the step when none is better. */
+/* Moves to the best of four neighbours, and halves the step when none is better or it turns back. */
 static float refine(const fcc_search *s, float *at) {
     vec candidates[3] = {splat(at[0]), splat(at[1]), splat(at[2])};
     float best = score(s, candidates)[0], step = s->spacing / 2, around[3], toward[3];
     tangents(s->pole, at, around, toward);
-    for (int moves = 0; step > FINEST_STEP && moves < MOST_MOVES;) {
+    for (int moves = 0, back = -1; step > FINEST_STEP && moves < MOST_MOVES;) {
         for (size_t k = 0; k < 3; k++)
             candidates[k] = at[k] + step * (vec){around[k], -around[k], toward[k], -toward[k]};
         vec scale = rsqrt(candidates[0] * candidates[0] + candidates[1] * candidates[1] + candidates[2] * candidates[2]);
@@ -108,10 +108,9 @@ static float refine(const fcc_search *s, float *at) {
         int winner = -1;
         for (int k = 0; k < 4; k++)
             if (scores[k] > best) best = scores[k], winner = k;
-        if (winner < 0) {
-            step /= 2;
-            continue;
-        }
+        if (winner < 0 || winner == back) step /= 2;
+        if (winner < 0) continue;
+        back = winner ^ 1;
         for (size_t k = 0; k < 3; k++) at[k] = candidates[k][winner];
         tangents(s->pole, at, around, toward);
         moves++;
