@@ -36,6 +36,11 @@ class SteadySoundWatch:
     def lies_at(self, place: Vector) -> bool:
         return self._share > self._KNOWN and math.dist(place, self.place) < self._reach
 
+    def contradict(self, place: Vector, elapsed: float) -> None:
+        """Take the strongest peak of a step with new sound. What makes that is not steady."""
+        if self.lies_at(place):
+            self._share *= 1 - elapsed / self._AVERAGING_TIME
+
     def update(self, place: Vector, score: float, elapsed: float, busy: bool) -> None:
         """Take the strongest peak of a step with little new sound. `busy`: a source is reported."""
         steady = score > self._LEAST_SCORE and math.dist(place, self.place) < self._reach

@@ -14,18 +14,18 @@ from fcc_ros.dsp.space import Vector, angles_to_direction, direction_to_angles, 
 from fcc_ros.dsp.tracker import Detection, Source, Tracker, Untracked
 
 # Two directions are one source while their delays differ by less than this many seconds.
-_REACH_DELAY = 3.2e-5
+_REACH_DELAY = 4.5e-5
 _REACHES = (0.2, 0.4)  # radians
 
 # What a score reaches without any source. Noise gives less with more pairs. A diffuse field
 # gives more on a smaller array, and most where all delays are near zero.
 _NOISE_SCORE = 0.35  # for one pair
 _DIFFUSE_DELAY = 3.1e-5  # seconds; divided by a pair's largest delay
-_DIFFUSE_FALL = 0.6  # from overhead to the horizon
+_DIFFUSE_FALL = 0.85  # from overhead to the horizon
 _MOST_CHANCE = 0.7
 
 _BACKGROUND_DOUBT = 10.0  # times the usual weight is needed from where a steady sound is known
-_BACKGROUND_SHARE = 0.7  # of its lobe is taken out; all of it would push a talker away
+_BACKGROUND_SHARE = 0.68  # of its lobe is taken out; all of it would push a talker away
 _LEAST_REST = 0.5  # else the little that a strong source leaves would look like a second one
 _ELEVATION_SLACK = math.radians(5)  # a source just past a limit is reported on it
 
@@ -50,16 +50,18 @@ class DirectionFinder:
         strongest = self.search.find()
         detections = self._detect(strongest, weight)
         if self.settings.tracking:
-            sources = self._tracker.update(detections, time)
+            sources = self._tracker.update(detections, time, self._steady_sound.noticed)
         else:
             self.search.load(records, block_alone=False)
             averaged = self._detect(self.search.find(), _average_weight(records))
-            sources = self._untracked.update(detections, averaged, time)
+            sources = self._untracked.update(detections, averaged, time, self._steady_sound.noticed)
 
+        elapsed = min(abs(time - self._time), 0.1)
         if weight > 1:
             self._fit.update(records, time)
+            self._steady_sound.contradict(strongest.place, elapsed)
         elif weight:
-            self._steady_sound.update(*strongest, min(abs(time - self._time), 0.1), bool(sources))
+            self._steady_sound.update(strongest.place, strongest.score, elapsed, bool(sources))
         sources = self._within_limits(sources)[: self.settings.max_sources]
         self._time, self._idle = time, bool(weight and not sources)
         return sources
@@ -109,8 +111,9 @@ class DirectionFinder:
             doubt = _BACKGROUND_DOUBT if steady.lies_at(peak.place) else 1
             confidence = clarity * weight / (weight + doubt)
             if confidence >= gate and self._is_wanted(peak.place):
+                evidence = peak.score * weight / doubt
                 detections.append(
-                    Detection(peak.place, clarity, confidence, peak.score * weight / doubt)
+                    Detection(peak.place, clarity, confidence, evidence, peak.frequency)
                 )
             if len(detections) == self.settings.max_sources:
                 break

@@ -20,22 +20,22 @@ LAG_MARGIN = 4
 
 # Onset weights. A bin is new by the share of its power that exceeds what is known: the noise
 # floor, and the echo of the frames before. reference.py has the formulas.
-FLOOR_FACTOR = 1.1
+FLOOR_FACTOR = 1.2
 ECHO_FACTOR = 0.45
-ECHO_DECAY = 0.87  # a hop: 38 dB a second, as in a very reverberant room
+ECHO_DECAY = 0.84  # a hop: 47 dB a second, as in a very reverberant room
 # state.h has the same two numbers.
 FLOOR_SPANS = 7  # background_duration is remembered in this many pieces
 FLOOR_REACH = 3  # bins either side that lift a floor which is low by luck
 
 # Weights are scaled so that 1 is what a steady noise may reach in a step by chance.
-CHANCE = 0.06  # times the root of the number of bins in a step
+CHANCE = 0.054  # times the root of the number of bins in a step
 STEADY_WEIGHT = 0.1  # all sound keeps this much, so that a steady one keeps its delays
 PHAT_WEIGHT = 1000.0  # PHAT knows no chance level: any sound counts in full
 
 _SPEECH_BAND = 8000.0  # Hz; above it there is little speech, and much to compute
 _LOWEST_ONSET_BIN = 3  # an offset leaks into the bins below
 _FEWEST_BINS = 4
-_TAPER = 0.5  # how strongly the frequencies count less at which a diffuse field is coherent
+_TAPER = 0.45  # how strongly the frequencies count less at which a diffuse field is coherent
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _LOBE_REACH = 2.5e-4  # seconds either side of a source's delay that are taken o
 class Peak(NamedTuple):
     place: Vector  # the direction's measured part
     score: float  # the mean correlation of the pairs in use, at that direction's delays
+    frequency: float  # Hz, of the tone that would give as sharp a peak
 
 
 class Tables(NamedTuple):
@@ -52,6 +54,7 @@ class DirectionSearch:
             np.clip(_GRID_STEP * lag_step / records["max_tdoa"].max(), *_GRID_SPACINGS)
         )
         self.tables = _make_tables(slowness / lag_step, lags, self.space, self.spacing)
+        self._lag_step = lag_step
         self._lobe_reach = _LOBE_REACH / lag_step * _UPSAMPLING
         engine = native.SEARCH if use_kernel and native.SEARCH else NumpySearch
         self._engine = engine(lags, self.spacing, *self.tables)
@@ -62,8 +65,9 @@ class DirectionSearch:
 
     def find(self) -> Peak:
         """Return the highest peak of the loaded curves."""
-        direction, score = self._engine.find()
-        return Peak(self.space.project(direction), score)
+        direction, score, flank = self._engine.find()
+        turn = math.acos(max(flank / score, -1)) if score > max(flank, 0) else 0.0
+        return Peak(self.space.project(direction), score, turn / (math.tau * self._lag_step))
 
     def take_out(self, place: Vector, share: float = 1.0) -> float:
         """Subtract `share` of a source's lobe from the loaded curves. Return the score it had."""
@@ -92,7 +96,7 @@ class NumpySearch:
         tables.fine[:] = fine.reshape(tables.fine.shape)
         return float(records["weight"].max())
 
-    def find(self) -> tuple[Vector, float]:
+    def find(self) -> tuple[Vector, float, float]:
         tables = self._tables
         coarse = tables.fine[np.arange(len(tables.fine)), tables.indices].sum(axis=1)
         at = tables.grid[coarse.argmax()].astype(float)
@@ -112,7 +116,8 @@ class NumpySearch:
                 step /= 2
             if scores[winner] > best:
                 at, best, back, moves = candidates[winner], scores[winner], winner ^ 1, moves + 1
-        return tuple(at.tolist()), float(best)
+        flank = (_score(tables, at, -_UPSAMPLING) + _score(tables, at, _UPSAMPLING)) / 2
+        return tuple(at.tolist()), float(best), float(flank)
 
     def take_out(self, direction: Vector, share: float, reach: float) -> float:
         """A lobe's shape depends on the sound, but it is even, and the same in all pairs."""
@@ -130,9 +135,9 @@ class NumpySearch:
         return float(lobe[0] * sizes.sum())
 
 
-def _score(tables: Tables, directions: Floats) -> Floats:
+def _score(tables: Tables, directions: Floats, offset: int = 0) -> Floats:
     groups, width = tables.fine.shape
-    lags = width // 2 + directions @ tables.slopes.T
+    lags = width // 2 + offset + directions @ tables.slopes.T
     nearest = np.clip(lags + 0.5, 1, width - 3).astype(int)
     left, middle, right = (tables.fine[np.arange(groups), nearest + step] for step in (-1, 0, 1))
     shift = lags - nearest

@@ -17,13 +17,16 @@ _MOST_TRACKS = 12
 _FADING_TIME = 0.5  # seconds
 _EVIDENCE_POWER = 0.6  # below 1, so that one loud click does not outweigh steady talk
 _SUSTAIN_STRENGTH = 0.1  # a weaker detection steers a source, but does not keep it alive
-_BIRTH_STRENGTH = 0.15
+_BIRTH_STRENGTH = 0.14
+_WARY_BIRTH_STRENGTH = 0.22
+_REMEMBERED_STRENGTH = 0.04  # a head start for a source that returns
 # Beside a stronger source a track may be its echo, so it needs this much, and this share of that.
 _SECOND_STRENGTH, _ECHO_SHARE = 2.0, 0.25
 _SEPARATION = math.radians(25)
 
 # The Kalman filter, in units of a direction's measured part, which are about radians.
-_SCATTER = 0.03  # of a perfect detection
+_SCATTER, _SCATTER_FREQUENCY = 0.03, 3400.0  # of a perfect detection, at that many Hz
+_LOWEST_FREQUENCY = 430.0
 _SCATTER_EVIDENCE = 8.0  # the evidence at which the variance is twice that
 _SPEED, _SPEED_TIME = 0.16, 3.0  # the spread of a new track's speed, and seconds that it lasts
 _ACCELERATION, _TURN = 0.037, 0.28  # a source at rest is held firmly; one that moves may also turn
@@ -63,6 +66,7 @@ class Detection(NamedTuple):
     clarity: float  # 0 to 1: how far the score lies above chance
     confidence: float  # that, less where little is new
     evidence: float  # new sound from there, in units of what noise gives by chance
+    frequency: float  # Hz; a low sound gives a broad peak, and so a vague direction
 
     @property
     def strength(self) -> float:
@@ -70,7 +74,8 @@ class Detection(NamedTuple):
 
     @property
     def variance(self) -> float:
-        return float(_SCATTER**2 * (1 + _SCATTER_EVIDENCE / self.evidence) / self.confidence**1.5)
+        scatter = _SCATTER * _SCATTER_FREQUENCY / max(self.frequency, _LOWEST_FREQUENCY)
+        return float(scatter**2 * (1 + _SCATTER_EVIDENCE / self.evidence) / self.confidence**1.5)
 
 
 class _Track:
@@ -131,8 +136,11 @@ class Tracker:
         self._tracks: list[_Track] = []
         self._time = -math.inf
 
-    def update(self, detections: list[Detection], time: float) -> list[Source]:
-        """Take one step's detections, strongest first. Return the sources, strongest first."""
+    def update(self, detections: list[Detection], time: float, wary: bool) -> list[Source]:
+        """Take one step's detections, strongest first. Return the sources, strongest first.
+
+        wary: a steady sound is about, whose flicker and echoes may pass for a faint source.
+        """
         # Time runs back when a bag loops, and by a little when stamps jitter.
         self._tracks = [track for track in self._tracks if -HOLD <= time - track.heard <= _MEMORY]
         for track in self._tracks:
@@ -143,7 +151,7 @@ class Tracker:
         if len(self._tracks) > 1:
             self._tracks.sort(key=lambda track: -track.strength)
             self._merge_neighbours()
-        return self._report(time)
+        return self._report(time, wary)
 
     def _assign(self, detection: Detection, time: float) -> None:
         near = []
@@ -170,15 +178,17 @@ class Tracker:
                 stronger.id = track.id
         self._tracks = kept
 
-    def _report(self, time: float) -> list[Source]:
+    def _report(self, time: float, wary: bool) -> list[Source]:
         sources: list[Source] = []
         for track in self._tracks:
             if time - track.heard > HOLD:
                 track.established = track.proven = False
-                track.strength = min(track.strength, _BIRTH_STRENGTH / 2)  # it must earn its return
+                track.strength = min(
+                    track.strength, _REMEMBERED_STRENGTH
+                )  # it must earn its return
                 continue
             track.proven |= _is_no_echo(track.strength, self._tracks[0].strength)
-            leads = track is self._tracks[0] and _is_a_source(track)
+            leads = track is self._tracks[0] and _is_a_source(track, wary)
             track.established |= leads or track.proven
             if not (track.proven if sources else track.established):
                 continue
@@ -199,8 +209,10 @@ class Untracked:
     def __init__(self, space: Space) -> None:
         self._space, self._heard = space, -math.inf
 
-    def update(self, new: list[Detection], averaged: list[Detection], time: float) -> list[Source]:
-        if new and _is_a_source(new[0]):
+    def update(
+        self, new: list[Detection], averaged: list[Detection], time: float, wary: bool
+    ) -> list[Source]:
+        if new and _is_a_source(new[0], wary):
             self._heard = time
         if abs(time - self._heard) > HOLD:
             return []
@@ -213,9 +225,9 @@ class Untracked:
         return sources
 
 
-def _is_a_source(heard: _Track | Detection) -> bool:
+def _is_a_source(heard: _Track | Detection, wary: bool) -> bool:
     """A faint sound from one clear direction is one. A room's creak from all over is not."""
-    return heard.strength * heard.clarity >= _BIRTH_STRENGTH
+    return heard.strength * heard.clarity >= (_WARY_BIRTH_STRENGTH if wary else _BIRTH_STRENGTH)
 
 
 def _is_no_echo(strength: float, strongest: float) -> bool:

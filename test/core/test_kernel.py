@@ -70,6 +70,7 @@ def test_the_search_equals_numpy(seed):
         taken.append([search.take_out(peaks[0].place, 0.8), search.find().score])
     assert taken[0] == pytest.approx(taken[1], abs=2e-3)
     assert peaks[0].score == pytest.approx(peaks[1].score, abs=1e-4)
+    assert peaks[0].frequency == pytest.approx(peaks[1].frequency, rel=0.02)
     assert peaks[0].place == pytest.approx(peaks[1].place, abs=0.01)
 
 

@@ -26,10 +26,9 @@ static void search(const void *records, size_t lags) {
     s.grid = next_part(), s.points = last_size / 12;
     s.indices = next_part(), s.pole = next_part(), s.sizes = next_part();
     s.lobe = next_part(), s.merged = next_part(), s.fine = next_part();
-    float found[4];
     fcc_merge(&s, records, 0);
-    found[3] = fcc_find(&s, found);
-    fwrite(found, sizeof found, 1, stdout);
+    float score = fcc_find(&s).score;
+    fwrite(&score, sizeof score, 1, stdout);
 }
 
 int main(int argc, char **argv) {

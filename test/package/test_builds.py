@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from project import ROOT
 from kernel_cases import CASES, assert_equal_within_float32, make_case
+from project import ROOT
 
 from fcc_ros import TdoaEstimator
 from fcc_ros.config.settings import TdoaSettings

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from project import ROOT
 from graph_tools import isolate_ros, running
+from project import ROOT
 
 EXECUTABLES = {"fcc_ros", "audio_capture", "fcc_tdoa", "doa_search"}
 # Neither this checkout nor this venv's ROS libraries may reach the new installation.

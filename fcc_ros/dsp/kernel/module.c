@@ -274,14 +274,14 @@ static PyObject *search_merge(PyObject *object, PyObject *args) {
 
 static PyObject *search_find(PyObject *object, PyObject *Py_UNUSED(args)) {
     Search *self = (Search *)object;
-    float direction[3], score;
+    fcc_peak peak;
     if (!is_idle(self->busy)) return NULL;
     self->busy = 1;
     Py_BEGIN_ALLOW_THREADS
-    score = fcc_find(&self->search, direction);
+    peak = fcc_find(&self->search);
     Py_END_ALLOW_THREADS
     self->busy = 0;
-    return Py_BuildValue("(fff)f", direction[0], direction[1], direction[2], score);
+    return Py_BuildValue("(fff)ff", peak.direction[0], peak.direction[1], peak.direction[2], peak.score, peak.flank);
 }
 
 static PyObject *search_take_out(PyObject *object, PyObject *args) {
@@ -294,7 +294,7 @@ static PyObject *search_take_out(PyObject *object, PyObject *args) {
 static PyMethodDef search_methods[] = {
     {"take_out", search_take_out, METH_VARARGS, "take_out(direction, share, reach) -> score"},
     {"merge", search_merge, METH_VARARGS, "merge(records, block_alone) -> weight"},
-    {"find", search_find, METH_NOARGS, "find() -> (direction, score)"},
+    {"find", search_find, METH_NOARGS, "find() -> (direction, score, flank)"},
     {NULL, NULL, 0, NULL},
 };
 

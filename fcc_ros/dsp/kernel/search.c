@@ -64,9 +64,9 @@ static size_t best_grid_point(const fcc_search *s) {
 }
 
 /* The scores of four unit vectors, each from a parabola through the three nearest fine lags. */
-static vec score(const fcc_search *s, const vec direction[3]) {
+static vec score(const fcc_search *s, const vec direction[3], vec offset) {
     size_t width = fcc_fine_lags(s->lags);
-    vec sum = {0}, centre = splat((float)(width / 2)), last = splat((float)(width - 3));
+    vec sum = {0}, centre = offset + (float)(width / 2), last = splat((float)(width - 3));
     for (size_t group = 0; group < s->groups; group++) {
         const float *slope = s->slopes + 3 * group, *curve = s->fine + group * width;
         vec lag = centre + slope[0] * direction[0] + slope[1] * direction[1] + slope[2] * direction[2];
@@ -97,14 +97,14 @@ static void tangents(const float *pole, const float *at, float *around, float *t
 /* Moves to the best of four neighbours, and halves the step when none is better or it turns back. */
 static float refine(const fcc_search *s, float *at) {
     vec candidates[3] = {splat(at[0]), splat(at[1]), splat(at[2])};
-    float best = score(s, candidates)[0], step = s->spacing / 2, around[3], toward[3];
+    float best = score(s, candidates, splat(0))[0], step = s->spacing / 2, around[3], toward[3];
     tangents(s->pole, at, around, toward);
     for (int moves = 0, back = -1; step > FINEST_STEP && moves < MOST_MOVES;) {
         for (size_t k = 0; k < 3; k++)
             candidates[k] = at[k] + step * (vec){around[k], -around[k], toward[k], -toward[k]};
         vec scale = rsqrt(candidates[0] * candidates[0] + candidates[1] * candidates[1] + candidates[2] * candidates[2]);
         for (size_t k = 0; k < 3; k++) candidates[k] *= scale;
-        vec scores = score(s, candidates);
+        vec scores = score(s, candidates, splat(0));
         int winner = -1;
         for (int k = 0; k < 4; k++)
             if (scores[k] > best) best = scores[k], winner = k;
@@ -118,9 +118,14 @@ static float refine(const fcc_search *s, float *at) {
     return best;
 }
 
-float fcc_find(const fcc_search *s, float direction[3]) {
-    memcpy(direction, s->grid + 3 * best_grid_point(s), 3 * sizeof(float));
-    return refine(s, direction);
+fcc_peak fcc_find(const fcc_search *s) {
+    fcc_peak peak;
+    memcpy(peak.direction, s->grid + 3 * best_grid_point(s), sizeof peak.direction);
+    peak.score = refine(s, peak.direction);
+    vec at[3] = {splat(peak.direction[0]), splat(peak.direction[1]), splat(peak.direction[2])};
+    vec flanks = score(s, at, (vec){-FCC_UPSAMPLING, FCC_UPSAMPLING});
+    peak.flank = (flanks[0] + flanks[1]) / 2;
+    return peak;
 }
 
 static float distance_from(const fcc_search *s, const float *direction, size_t group, size_t lag) {

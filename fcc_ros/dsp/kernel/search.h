@@ -28,8 +28,12 @@ static inline size_t fcc_fine_lags(size_t lags) { return (lags - FCC_TAPS + 1) *
 /* Averages curve 0 or 1 of the records in use into `fine`. Returns their weight: 0 if none is. */
 float fcc_merge(const fcc_search *, const void *records, size_t curve);
 
-/* Returns the highest score, and its unit vector. */
-float fcc_find(const fcc_search *, float direction[3]);
+typedef struct {
+    float direction[3], score;
+    float flank; /* the mean score one lag either side */
+} fcc_peak;
+
+fcc_peak fcc_find(const fcc_search *);
 
 /* Subtracts `share` of the lobe around a direction, fading out toward `reach` fine lags.
  * Returns the score that it took away. A dip is left as it is. */
