@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fcc_ros.config.mic_array import MicArray
     from fcc_ros.dsp.localizer import Localizer, Report
+    from fcc_ros.dsp.source import Source
     from fcc_ros.dsp.tdoa import Pairs, TdoaEstimator
-    from fcc_ros.dsp.tracker import Source
     from fcc_ros.errors import FccError
 
 __all__ = ["FccError", "Localizer", "MicArray", "Pairs", "Report", "Source", "TdoaEstimator"]
@@ -20,7 +20,7 @@ _HOMES = {
     "MicArray": "config.mic_array",
     "Pairs": "dsp.tdoa",
     "Report": "dsp.localizer",
-    "Source": "dsp.tracker",
+    "Source": "dsp.source",
     "TdoaEstimator": "dsp.tdoa",
 }
 

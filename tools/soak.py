@@ -42,8 +42,9 @@ def soak_core(hours: float) -> bool:
         memory.append(resident_megabytes(os.getpid()))
     expected, growth = rounds * 3 * LAP * RATE // BLOCK, max(memory[-3:]) - max(memory[:3])
     print(
-        f"core: {rounds * 3 * LAP / 3600:.1f} h, {steps} of {expected} steps, memory {growth:+.1f} MB, "
-        f"median error {errors[0]:.1f} deg at first and {max(errors):.1f} at worst"
+        f"core: {rounds * 3 * LAP / 3600:.1f} h, {steps} of {expected} steps, "
+        f"memory {growth:+.1f} MB, median error {errors[0]:.1f} deg at first "
+        f"and {max(errors):.1f} at worst"
     )
     return bool(steps == expected and growth < MOST_GROWTH and max(errors) < 5)
 
@@ -63,9 +64,9 @@ def soak_graph(minutes: float, composed: bool) -> bool:
 
     def on_statuses(statuses: Any) -> None:
         for status in statuses.status:
-            counted.update(
-                {status.name: int(v.value) for v in status.values if v.key == "lost (samples)"}
-            )
+            for entry in status.values:
+                if entry.key == "lost (samples)":
+                    counted[status.name] = int(entry.value)
 
     def spin(seconds: float) -> None:
         end = time.monotonic() + seconds

@@ -102,7 +102,7 @@ def with_fcc_ros(samples: Array, talkers: int, **settings: Any) -> list[Step]:
 
 
 def with_pyroomacoustics(samples: Array, talkers: int, name: str) -> list[Step]:
-    """On the last 256 ms at each step. These methods have no silence gate, so only speech is run."""
+    """On the last 256 ms at each step. These have no silence gate, so only speech is run."""
     finder = pra.doa.algorithms[name](
         ARRAY.positions[:, :2].T, RATE, 512, num_src=talkers, n_grid=180
     )
@@ -126,13 +126,14 @@ METHODS = {
 
 
 def run_scene(seed: tuple[int, int, int]) -> tuple[Array, list[tuple[float, float]]]:
-    """Return counts (methods, hit wrong false, part whole), and the defaults' (confidence, error)."""
+    """Return counts (methods, 3 scores, part and whole), and our (confidence, error) pairs."""
     samples, azimuths, active = make_scene(
         np.random.default_rng(seed), list(CONDITIONS.values())[seed[1]]
     )
     times = (np.arange(STEPS) + 1) * STEP / RATE
     free = ((times > 2) & (times < TALK.start / RATE)) | (times > TALK.stop / RATE + 0.8)
-    counts, pairs = np.zeros((len(METHODS), 3, 2)), []
+    counts = np.zeros((len(METHODS), 3, 2))
+    pairs: list[tuple[float, float]] = []
     for count, (name, method) in zip(counts, METHODS.items(), strict=True):
         for step, found in enumerate(method(samples, len(azimuths))):  # type: ignore[operator]
             turns = np.array([azimuth for azimuth, _ in found])[:, None] - azimuths

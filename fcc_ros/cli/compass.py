@@ -7,8 +7,8 @@ import shutil
 import sys
 import textwrap
 
+from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
-from fcc_ros.dsp.tracker import Source
 from fcc_ros.errors import printable
 from fcc_ros.nodes.view import View
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 from fcc_ros.config import limits, values
@@ -244,7 +243,7 @@ class DoaSettings(Settings):
         1, "Directions reported at once.", bounds=(1, limits.MAX_SOURCES), live=True
     )
     min_confidence: float = _setting(
-        0.05, "The silence gate: no direction is taken below it.", bounds=(0.01, 1), live=True
+        0.05, "The silence gate: no direction is taken below it.", bounds=(0, 1), live=True
     )
     tracking: bool = _setting(
         True, "Smooth directions, bridge pauses and keep each source's id.", live=True
@@ -262,12 +261,6 @@ class DoaSettings(Settings):
     max_elevation_deg: float = _setting(
         90.0, "Sources above this are ignored.", unit="deg", bounds=(-90, 90), live=True
     )
-
-    @cached_property
-    def limits_directions(self) -> bool:
-        return (
-            bool(self.ignore_sectors_deg) or self.max_elevation_deg - self.min_elevation_deg < 180
-        )
 
     def _check_together(self) -> None:
         sectors = self.ignore_sectors_deg

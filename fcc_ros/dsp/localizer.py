@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import DoaSettings, TdoaSettings, refuse_unknown
 from fcc_ros.dsp.doa import DirectionFinder
+from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.tdoa import Pairs, TdoaEstimator
-from fcc_ros.dsp.tracker import Source
 from fcc_ros.errors import FccError, shown
 
 
@@ -56,7 +56,7 @@ class Localizer:
         for_pairs, for_directions = _split(settings)
         changed = self.finder.settings.updated(for_directions)
         self.estimator.update(**for_pairs)
-        self.finder.settings = changed
+        self.finder.configure(changed)
 
     @property
     def problems(self) -> list[str]:

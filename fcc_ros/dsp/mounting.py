@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import Space, Vector
-from fcc_ros.dsp.tracker import Source
 from fcc_ros.errors import FccError
 
 _AGREEMENT = 0.3  # about radians

@@ -132,7 +132,8 @@ class _Background:
 
     def __init__(self, bins: int) -> None:
         # All starts at zero, so a sound that is steady from the first sample is new too.
-        self.echo = self.floor = self._peak = self._sum = np.zeros(bins)
+        zeros: Floats = np.zeros(bins)
+        self.echo = self.floor = self._peak = self._sum = zeros
         self._spans = deque([np.zeros((2, bins))] * constants.FLOOR_SPANS, constants.FLOOR_SPANS)
         self._hops = 0
 

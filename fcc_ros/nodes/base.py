@@ -137,7 +137,7 @@ class FccNode(Node):
         return self.create_subscription(message_type, topic, callback, qos, event_callbacks=events)
 
     def now(self) -> int:
-        """ROS time in nanoseconds. Unless simulated, it is the system's, which is cheaper to read."""
+        """ROS time in nanoseconds. Unless simulated it is the system's, which costs less."""
         return int(self.get_clock().now().nanoseconds) if self._simulated else time.time_ns()
 
     def inform(self, text: str) -> None:

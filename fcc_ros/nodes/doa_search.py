@@ -17,8 +17,8 @@ from fcc_ros.config.settings import BlockSettings, DoaSettings
 from fcc_ros.dsp.doa import DirectionFinder
 from fcc_ros.dsp.plan import PHAT_WEIGHT
 from fcc_ros.dsp.records import Records, checked_records
+from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
-from fcc_ros.dsp.tracker import Source
 from fcc_ros.errors import FccError
 from fcc_ros.messages import SOURCE, read_tdoa
 from fcc_ros.nodes.base import FccNode, Input, Status, best_effort
@@ -66,7 +66,7 @@ class DoaSearch(FccNode):
             self.inform(self._described)
 
     def apply(self, changes: dict[str, Any]) -> None:
-        self._finder.settings = self._finder.settings.updated(changes)
+        self._finder.configure(self._finder.settings.updated(changes))
 
     def status(self) -> Status:
         status = Status("a source is heard" if self._found else "no source is heard")

@@ -9,7 +9,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from fcc_ros.dsp.records import Records, baselines_of
-from fcc_ros.dsp.tracker import Source
+from fcc_ros.dsp.source import Source
 from fcc_ros.nodes.wire import orientation_of, to_quaternion, to_time
 
 _COLOURS = ((1.0, 0.5, 0.05), (0.12, 0.47, 0.9), (0.17, 0.7, 0.17), (0.84, 0.15, 0.16))

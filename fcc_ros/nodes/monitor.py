@@ -14,7 +14,7 @@ from sensor_msgs.msg import PointCloud2
 
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.config.settings import NODE_GROUPS
-from fcc_ros.dsp.tracker import Source
+from fcc_ros.dsp.source import Source
 from fcc_ros.errors import FccError
 from fcc_ros.messages import read_sources
 from fcc_ros.nodes.base import SILENCE_LIMIT, best_effort

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from fcc_ros.dsp.tracker import Source
+from fcc_ros.dsp.source import Source
 
 
 class View(NamedTuple):

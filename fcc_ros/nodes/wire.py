@@ -20,8 +20,8 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.dsp.records import Records
+from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import direction_to_angles
-from fcc_ros.dsp.tracker import Source
 from fcc_ros.messages import POINT_TYPES
 
 _STAMP = struct.Struct("<iI")

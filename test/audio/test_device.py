@@ -88,7 +88,8 @@ def test_a_stalled_device_is_reported(sound_server):
         ("forbidden", "no permission"),
         (
             "stereo",
-            "too few channels: 2, where the array 'respeaker_usb_4mic' needs 6. Flash the ReSpeaker's 6-channel firmware",
+            "too few channels: 2, where the array 'respeaker_usb_4mic' needs 6. "
+            "Flash the ReSpeaker's 6-channel firmware",
         ),
         ("nothing_of_the_kind", "is absent"),
     ],

@@ -22,7 +22,7 @@ from fcc_ros.cli.arguments import _COMMANDS, parse_command
 from fcc_ros.cli.compass import draw
 from fcc_ros.cli.main import main
 from fcc_ros.config.mic_array import preset_names
-from fcc_ros.dsp.tracker import Source
+from fcc_ros.dsp.source import Source
 from fcc_ros.nodes.view import View
 
 
@@ -185,7 +185,8 @@ def test_a_file_ten_times_as_long_takes_the_same_memory(capfd):
 
 
 def test_without_ros_only_run_and_monitor_refuse(talk):
-    blocked = "import sys; sys.modules['rclpy'] = None; from fcc_ros.cli.main import main; sys.exit(main())"
+    blocked = "import sys; sys.modules['rclpy'] = None; "
+    blocked += "from fcc_ros.cli.main import main; sys.exit(main())"
     for argv, status in [
         (["locate", talk], 0),
         (["check", talk], 0),

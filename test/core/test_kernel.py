@@ -1,4 +1,4 @@
-"""The C kernel against the NumPy version. test_builds.py runs this file under the sanitizers too."""
+"""The C kernel against the NumPy version. test_builds.py repeats it under the sanitizers."""
 
 import sys
 import threading

@@ -67,7 +67,8 @@ def test_the_shipped_file_holds_every_default(node):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_values_as_people_type_them(encoding):
-    text = "/**:\r\n  ros__parameters:\r\n    alpha: 1e-2\r\n    speed_of_sound: 340\r\n    method: GCC\r\n    rank: 4.0"
+    text = "/**:\r\n  ros__parameters:\r\n    alpha: 1e-2\r\n"
+    text += "    speed_of_sound: 340\r\n    method: GCC\r\n    rank: 4.0"
     settings = TdoaSettings.pick(values(text, encoding=encoding))
     assert (settings.alpha, settings.speed_of_sound, settings.method, settings.rank) == (
         0.01,

@@ -70,10 +70,12 @@ from launch_ros.actions import PushRosNamespace
 
 def include(**arguments):
     path = "{launch_prefix}/share/fcc_ros/launch/localize.launch.py"
-    return IncludeLaunchDescription(PythonLaunchDescriptionSource(path), launch_arguments=arguments.items())
+    source = PythonLaunchDescriptionSource(path)
+    return IncludeLaunchDescription(source, launch_arguments=arguments.items())
 
 def show(context):
-    print("configured:", sorted(set(context.launch_configurations) - {{"ros_namespace"}}), flush=True)
+    names = set(context.launch_configurations) - {{"ros_namespace"}}
+    print("configured:", sorted(names), flush=True)
 
 def generate_launch_description():
     return LaunchDescription([
