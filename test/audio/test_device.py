@@ -136,3 +136,23 @@ def test_no_other_card_stands_in_and_two_alike_are_not_guessed_between():
 def test_an_array_without_a_card_needs_a_device():
     with pytest.raises(FccError, match="names no sound card"):
         capture("")
+
+
+def test_a_card_that_returns_under_another_number_is_found_again(
+    sound_server, tmp_path, monkeypatch
+):
+    """No test machine has a card, so ALSA's own `hw` is pointed at the sound server."""
+    (tmp_path / "alsa.conf").write_text(
+        "pcm.hw { @args [ CARD DEV ]; @args.CARD.type string; @args.DEV.type integer; type pulse\n"
+        '  device { @func refer; name { @func concat; strings [ "sinks." $CARD ] } } }\n'
+        'sinks.ArrayUAC10 "arr.monitor"\n'
+    )
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    monkeypatch.setattr(cards, "CARD_LIST", tmp_path / "cards")
+    source, stream = capture("hw:1")
+    for number in (1, 3):
+        cards.CARD_LIST.write_text(LISTING.format(number=number))
+        sound_server.start(COUNTER + number)
+        next(block for block in stream if source.format.decode(block.data)[0, 0] % 4 == number)
+        sound_server.kill()
+    assert source.lost_samples > 0
