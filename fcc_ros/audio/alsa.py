@@ -1,4 +1,4 @@
-"""ALSA capture through pyalsaaudio, from its 0.8.4 on, with errors that name their cure."""
+"""ALSA capture through pyalsaaudio, with errors that name their cure."""
 
 from __future__ import annotations
 
@@ -7,17 +7,16 @@ import errno
 import os
 import select
 import time
-import warnings
 from functools import cache
 from typing import Any
 
 from fcc_ros.audio import cards
+from fcc_ros.audio.libasound import CapturePcm
 from fcc_ros.audio.pcm import StreamFormat
 from fcc_ros.config.sample_format import SAMPLE_FORMATS, SampleFormat
 from fcc_ros.errors import FccError, shown
 
 _PERIODS = 8
-_LEGACY_PERIOD_BYTES = 8000  # pyalsaaudio 0.8.4 reads no more at once
 _QUIET_HANDLER = ctypes.CFUNCTYPE(None)(lambda: None)
 
 
@@ -35,8 +34,13 @@ def library() -> Any:
             "apt install libasound2-dev and pip install pyalsaaudio"
         ) from None
     # libasound would print its own line on every retry.
-    ctypes.CDLL(alsaaudio.__file__).snd_lib_error_set_handler(_QUIET_HANDLER)
+    _libasound(alsaaudio).snd_lib_error_set_handler(_QUIET_HANDLER)
     return alsaaudio
+
+
+@cache
+def _libasound(alsaaudio: Any) -> ctypes.CDLL:
+    return ctypes.CDLL(alsaaudio.__file__)
 
 
 def list_cards() -> list[cards.Card]:
@@ -104,14 +108,8 @@ class Pcm:
                 raise FccError(
                     f"{shown(self.device)} was unplugged or failed ({error}): check its cable"
                 ) from None
-            except SystemError:  # an old pyalsaaudio that was built for a newer Python
-                count, more = 1, b""
             if count < 0:
                 raise OverrunError
-            if len(more) != count * self.format.frame_bytes:
-                raise FccError(
-                    f"this pyalsaaudio cannot read {self.format}: pip install 'pyalsaaudio>=0.10'"
-                )
             if not count:
                 break
             data += more
@@ -119,35 +117,26 @@ class Pcm:
 
     def _open(self, wanted: StreamFormat, period: int) -> StreamFormat:
         alsa = self._alsa
-        basics = {"type": alsa.PCM_CAPTURE, "mode": alsa.PCM_NONBLOCK, "device": self.device}
-        code = self._code(wanted.sample_format) or alsa.PCM_FORMAT_S16_LE
-        stream = {"rate": wanted.sample_rate, "channels": wanted.channels, "format": code}
+        stream = {"rate": wanted.sample_rate, "channels": wanted.channels, "periodsize": period}
+        stream |= {"format": self._code(wanted.sample_format), "periods": _PERIODS}
         try:
-            self._pcm = pcm = alsa.PCM(**basics, **stream, periodsize=period, periods=_PERIODS)
-            info = pcm.info()
-            rate, channels, code = info["rate"], info["channels"], info["format"]
-            self.is_card |= info["card_no"] >= 0
-        except TypeError:  # Before 0.10, setters do it, and each returns what was granted.
-            self._pcm = pcm = alsa.PCM(**basics)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)
-                channels, code = pcm.setchannels(wanted.channels), pcm.setformat(code)
-                rate = pcm.setrate(wanted.sample_rate)
-                while period * channels * 4 > _LEGACY_PERIOD_BYTES:
-                    period //= 2
-                pcm.setperiodsize(period)
-        for descriptor, events in pcm.polldescriptors():
+            self._pcm = alsa.PCM(alsa.PCM_CAPTURE, alsa.PCM_NONBLOCK, self.device, **stream)
+        except TypeError:  # before 0.10
+            self._pcm = CapturePcm(_libasound(alsa), alsa.ALSAAudioError, self.device, **stream)
+        info = self._pcm.info()
+        self.is_card |= info.get("card_no", -1) >= 0
+        for descriptor, events in self._pcm.polldescriptors():
             self._poller.register(descriptor, events)
-        granted = [kind for kind in SAMPLE_FORMATS if self._code(kind) == code]
+        granted = [kind for kind in SAMPLE_FORMATS if self._code(kind) == info["format"]]
         if not granted:
             raise FccError(
                 f"{shown(self.device)} offers no {wanted.sample_format.name}: set sample_format "
                 "to one that `fcc_ros devices` lists for it, or use its plughw: name"
             )
-        return StreamFormat(rate, channels, granted[0])
+        return StreamFormat(info["rate"], info["channels"], granted[0])
 
-    def _code(self, kind: SampleFormat) -> int | None:
-        return getattr(self._alsa, f"PCM_FORMAT_{kind.alsa_name}", None)
+    def _code(self, kind: SampleFormat) -> int:
+        return int(_libasound(self._alsa).snd_pcm_format_value(kind.alsa_name.encode()))
 
 
 def _explain(device: str, error: str) -> FccError:

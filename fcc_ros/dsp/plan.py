@@ -33,7 +33,7 @@ STEADY_WEIGHT = 0.1  # all sound keeps this much, so that a steady one keeps its
 PHAT_WEIGHT = 1000.0  # PHAT knows no chance level: any sound counts in full
 
 _SPEECH_BAND = 8000.0  # Hz; above it there is little speech, and much to compute
-_LOWEST_ONSET_BIN = 3  # an offset leaks into the bins below
+_EDGE_BINS = 3  # at 0 Hz and at half the rate, offsets and ringing leak in and phase means little
 _FEWEST_BINS = 4
 _TAPER = 0.45  # how strongly the frequencies count less at which a diffuse field is coherent
 
@@ -107,7 +107,7 @@ def make_tuning(plan: Plan, settings: TdoaSettings) -> Tuning:
     highest = settings.max_frequency or math.inf
     gains = ((settings.min_frequency <= frequencies) & (frequencies <= highest)).astype(float)
     if plan.onset:
-        gains[:_LOWEST_ONSET_BIN] = 0
+        gains[:_EDGE_BINS] = gains[framing.hop + 1 - _EDGE_BINS :] = 0
     if np.count_nonzero(gains) < _FEWEST_BINS:
         raise FccError(
             f"min_frequency {settings.min_frequency:g} Hz and max_frequency "

@@ -15,7 +15,7 @@ from fcc_ros.errors import FccError
 _MOST_PAIRS = MAX_MICS * (MAX_MICS - 1) // 2
 
 Records = NDArray[np.void]
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray["np.floating[Any]"]  # NumPy 1.21 cannot subscript its types at run time
 
 HEALTH = np.dtype([("power", "<f4"), ("fault", "<i4"), ("twin", "<i4")])
 

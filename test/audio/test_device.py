@@ -15,7 +15,7 @@ from sound_server import DEVICE
 from sounds import RATE, SQUARE, arriving, pcm16, voice, with_hiss
 
 from fcc_ros import FccError, MicArray
-from fcc_ros.audio import cards
+from fcc_ros.audio import alsa, cards
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.device import Device
 from fcc_ros.config.settings import BlockSettings, StreamSettings
@@ -31,7 +31,18 @@ LISTING = """ 0 [Headphones     ]: bcm2835_headpho - bcm2835 Headphones
 
 def capture(device=DEVICE):
     source = Device(device, BARE, StreamSettings(), BlockSettings())
-    return source, source.blocks(StampClock(time.time_ns), threading.Event())
+    stop = threading.Event()  # or a device that never works would be retried for ever
+    timer = threading.Timer(60, stop.set)
+    timer.daemon = True
+    timer.start()
+    return source, source.blocks(StampClock(time.time_ns), stop)
+
+
+@pytest.fixture(params=["pyalsaaudio", "libasound"])
+def either_binding(request, monkeypatch):
+    """An old pyalsaaudio is known by the keywords that it refuses. `make test-compat` has one."""
+    if request.param == "libasound":
+        monkeypatch.setattr(alsa.library(), "PCM", lambda type, mode, device: None)
 
 
 @pytest.fixture
@@ -48,6 +59,7 @@ def alsa_home(tmp_path):
     return os.environ | {"HOME": str(tmp_path)}
 
 
+@pytest.mark.usefixtures("either_binding")
 def test_samples_come_back_bit_for_bit_with_unbroken_stamps(sound_server):
     sound_server.start(COUNTER)
     source, stream = capture()
@@ -61,6 +73,7 @@ def test_samples_come_back_bit_for_bit_with_unbroken_stamps(sound_server):
     assert np.median(np.diff([block.stamp for block in blocks])) == pytest.approx(64e6, rel=2e-3)
 
 
+@pytest.mark.usefixtures("either_binding")
 def test_a_slow_consumer_loses_old_audio_which_is_marked_and_counted(sound_server):
     sound_server.start(COUNTER)
     source, stream = capture()
@@ -138,6 +151,7 @@ def test_an_array_without_a_card_needs_a_device():
         capture("")
 
 
+@pytest.mark.usefixtures("either_binding")
 def test_a_card_that_returns_under_another_number_is_found_again(
     sound_server, tmp_path, monkeypatch
 ):

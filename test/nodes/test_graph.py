@@ -17,9 +17,9 @@ pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source RO
 
 from audio_common_msgs.msg import AudioDataStamped, AudioInfo
 from geometry_msgs.msg import PoseStamped, Twist
-from live_graph import ERROR, OK, WARN, angles_of, seconds_of, wait_for
+from live_graph import ERROR, LATCHED, OK, WARN, angles_of, seconds_of, wait_for
 from rcl_interfaces.srv import DescribeParameters
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray, Int32
 from visualization_msgs.msg import Marker, MarkerArray
@@ -56,7 +56,7 @@ def test_every_topic_carries_what_the_library_computes(graph, composed):
     name = write(arriving(padded(voice(1.5), 1.5, 1.096), 57, 25))
     audio, info = (
         graph.record(AudioDataStamped, "audio_stamped"),
-        graph.record(AudioInfo, "audio_info"),
+        graph.record(AudioInfo, "audio_info", LATCHED),
     )
     tdoa, sources = graph.record(PointCloud2, "tdoa"), graph.record(PointCloud2, "doa/sources")
     delays, angles = (
@@ -138,8 +138,7 @@ def test_any_start_order_each_node_restarts_alone_and_ctrl_c_ends_all(graph, tal
         processes[node] = graph.start(node, "--file", talk, "--loop")
     wait_for(lambda: len(poses) > 3)
     assert gap(angles_of(poses)[0], 57).max() < 2
-    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    info = graph.record(AudioInfo, "audio_info", latched)
+    info = graph.record(AudioInfo, "audio_info", LATCHED)
     wait_for(lambda: info)
     for process in [*processes.values()] * 2:  # a terminal and launch each send one
         process.send_signal(signal.SIGINT)

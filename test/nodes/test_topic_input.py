@@ -14,16 +14,14 @@ pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source RO
 
 from audio_common_msgs.msg import AudioData, AudioDataStamped, AudioInfo
 from geometry_msgs.msg import PoseStamped
-from live_graph import ERROR, OK, WARN, angles_of, seconds_of, wait_for
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from live_graph import ERROR, LATCHED, OK, WARN, angles_of, seconds_of, wait_for
+from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 
 from fcc_ros import TdoaEstimator
 from fcc_ros.nodes.wire import cloud_bytes, to_time
-
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def encoded(azimuth, sample_format="S16LE", rate=RATE):
