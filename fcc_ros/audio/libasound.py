@@ -22,10 +22,14 @@ class _PollDescriptor(ctypes.Structure):
 class CapturePcm:
     """The part of alsaaudio.PCM that alsa.py uses. Failures raise `error`, worded as there."""
 
-    def __init__(self, library: ctypes.CDLL, error: type[Exception], device: str, **wanted: int) -> None:
+    def __init__(
+        self, library: ctypes.CDLL, error: type[Exception], device: str, **wanted: int
+    ) -> None:
         self._library, self._error, self._handle = library, error, c_void_p()
         library.snd_pcm_readi.restype = library.snd_pcm_frames_to_bytes.restype = c_long
-        self._check(library.snd_pcm_open(byref(self._handle), os.fsencode(device), _CAPTURE, _NONBLOCK))
+        self._check(
+            library.snd_pcm_open(byref(self._handle), os.fsencode(device), _CAPTURE, _NONBLOCK)
+        )
         try:
             self._granted = self._configure(**wanted)
         except error:
@@ -58,12 +62,16 @@ class CapturePcm:
             self._library.snd_pcm_close(self._handle)
             self._handle = c_void_p()
 
-    def _configure(self, rate: int, channels: int, format: int, periodsize: int, periods: int) -> dict[str, int]:
+    def _configure(
+        self, rate: int, channels: int, format: int, periodsize: int, periods: int
+    ) -> dict[str, int]:
         library = self._library
         parameters = ctypes.create_string_buffer(library.snd_pcm_hw_params_sizeof())
 
         def call(name: str, *values: Any) -> int:
-            return int(getattr(library, f"snd_pcm_hw_params{name}")(self._handle, parameters, *values))
+            return int(
+                getattr(library, f"snd_pcm_hw_params{name}")(self._handle, parameters, *values)
+            )
 
         self._check(call("_any"))
         # A wish that the device cannot meet is passed over. The caller checks what was granted.

@@ -20,7 +20,7 @@ _DIFFUSE_FALL = 0.85  # from overhead to the horizon
 _MOST_CHANCE = 0.7
 
 _BACKGROUND_DOUBT = 10.0  # times the usual weight is needed from where a steady sound is known
-_BACKGROUND_SHARE = 0.68  # of its lobe is taken out; all of it would push a talker away
+_BACKGROUND_SHARE = 0.6  # of its lobe is taken out; all of it would push a talker away
 _LEAST_REST = 0.5  # else the little that a strong source leaves would look like a second one
 _LEAST_GATE = 0.01
 _EVIDENCE_POWER = 0.6  # below 1, so that one loud click does not outweigh steady talk

@@ -23,7 +23,12 @@ class Motion:
 
     def __init__(self, detection: Detection) -> None:
         self.place, self.velocity = detection.place, (0.0, 0.0, 0.0)
-        self._covariance = (_variance(detection), 0.0, _SPEED**2)
+        self._covariance = (variance_of(detection), 0.0, _SPEED**2)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the place."""
+        return math.sqrt(self._covariance[0])
 
     def predict(self, elapsed: float) -> None:
         place, both, speed = self._covariance
@@ -46,14 +51,14 @@ class Motion:
         surprise = add(detection.place, self.place, -1)
         if detection.confidence > _CLEAN and math.hypot(*surprise) > _JUMP:
             place += 1
-        total = place + _variance(detection)
+        total = place + variance_of(detection)
         self.place = add(self.place, surprise, place / total)
         self.velocity = add(self.velocity, surprise, both / total)
         kept = 1 - place / total
         self._covariance = (place * kept, both * kept, speed - both * both / total)
 
 
-def _variance(detection: Detection) -> float:
+def variance_of(detection: Detection) -> float:
     scatter = _SCATTER * _SCATTER_FREQUENCY / max(detection.frequency, _LOWEST_FREQUENCY)
     return float(
         scatter**2 * (1 + _SCATTER_EVIDENCE / detection.evidence) / detection.confidence**1.5

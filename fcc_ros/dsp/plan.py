@@ -20,7 +20,7 @@ LAG_MARGIN = 4
 
 # Onset weights. A bin is new by the share of its power that exceeds what is known: the noise
 # floor, and the echo of the frames before. reference.py has the formulas.
-FLOOR_FACTOR = 1.2
+FLOOR_FACTOR = 1.1
 ECHO_FACTOR = 0.45
 ECHO_DECAY = 0.84  # a hop: 47 dB a second, as in a very reverberant room
 # state.h has the same two numbers.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,10 @@ from fcc_ros.errors import FccError
 _MOST_PAIRS = MAX_MICS * (MAX_MICS - 1) // 2
 
 Records = NDArray[np.void]
-Floats = NDArray["np.floating[Any]"]  # NumPy 1.21 cannot subscript its types at run time
+if TYPE_CHECKING:
+    Floats = NDArray[np.floating[Any]]
+else:  # NumPy 1.21 cannot subscript its scalar types
+    Floats = np.ndarray
 
 HEALTH = np.dtype([("power", "<f4"), ("fault", "<i4"), ("twin", "<i4")])
 

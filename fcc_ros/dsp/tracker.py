@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from fcc_ros.dsp.detector import Detection
-from fcc_ros.dsp.motion import Motion
+from fcc_ros.dsp.motion import Motion, variance_of
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import Space, Vector, direction_to_angles
 
@@ -17,7 +17,9 @@ _MOST_TRACKS = 12
 # A track's strength is the fading sum of its detections' strengths.
 _FADING_TIME = 0.5  # seconds
 _SUSTAIN_STRENGTH = 0.1  # a weaker detection steers a source, but does not keep it alive
-_BIRTH_STRENGTH, _WARY_BIRTH_STRENGTH = 0.14, 0.22  # weighed by clarity; see Tracker.update
+# Nor does its dying echo, which lies this far off and has less than this share of its strength.
+_ECHO_DISTANCE, _ECHO_STRENGTH = 0.4, 0.12
+_BIRTH_STRENGTH, _WARY_BIRTH_STRENGTH = 0.15, 0.19  # weighed by clarity; see Tracker.update
 _REMEMBERED_STRENGTH = 0.04  # all that a dropped source keeps, so it must earn its return
 # Beside a stronger source a track may be its echo, so it needs this much, and this share of that.
 _SECOND_STRENGTH, _ECHO_SHARE = 2.0, 0.25
@@ -25,6 +27,10 @@ _SEPARATION = math.radians(25)  # sources closer than this are one
 
 _REACH_GROWTH = 0.45  # for a second of silence, in which the source may have moved
 _LEAD = 0.2  # seconds of its own motion that a track reaches further
+# A hum or a low vowel may seem to come from far off the talker, so a known source reaches further
+# for a vague detection: by this many standard deviations, and this far at most.
+_VAGUE_REACH, _MOST_VAGUE = 1.4, 1.0
+_MOST_SPREAD = 0.18  # beside a steady sound, a vaguer track is not reported
 _MERGE = 0.6  # of the reach
 
 
@@ -49,7 +55,11 @@ class _Track(Motion):
         self.confidence += (detection.confidence - self.confidence) * strength / self.strength
         self.clarity += (detection.clarity - self.clarity) * strength / self.strength
         self.corrected = time
-        if strength >= _SUSTAIN_STRENGTH or not self.established:
+        echo = (
+            math.dist(self.place, detection.place) > _ECHO_DISTANCE
+            and strength < _ECHO_STRENGTH * self.strength
+        )
+        if (strength >= _SUSTAIN_STRENGTH and not echo) or not self.established:
             self.heard = time
 
 
@@ -79,10 +89,11 @@ class Tracker:
         return self._report(time, wary)
 
     def _assign(self, detection: Detection, time: float) -> None:
-        near = []
+        near, vagueness = [], min(_VAGUE_REACH * math.sqrt(variance_of(detection)), _MOST_VAGUE)
         for index, track in enumerate(self._tracks):
             reach = self._reach + _REACH_GROWTH * min(abs(time - track.heard), 1)
             reach += _LEAD * math.hypot(*track.velocity)
+            reach += vagueness if track.id is not None else 0
             if (distance := math.dist(track.place, detection.place)) < reach:
                 near.append((track.id is None, distance / reach, index))
         if not near:
@@ -112,6 +123,7 @@ class Tracker:
                 continue
             track.proven |= _is_no_echo(track.strength, self._tracks[0].strength)
             leads = track is self._tracks[0] and _is_a_source(track, wary)
+            leads &= not wary or track.spread < _MOST_SPREAD
             track.established |= leads or track.proven
             if not (track.proven if sources else track.established):
                 continue
