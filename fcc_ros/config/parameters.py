@@ -88,6 +88,9 @@ class Parameters:
             _check_node_name(section.pattern)
             for name in section.values if section.shared else ():
                 self._check_shared(name)
+            for name in [name for name in ALL_SETTINGS if section.values.get(name, "") is None]:
+                self.warnings.append(f"{origin}: {name} has no value, so it is left unset")
+                del section.values[name]
         ours = [s for s in sections if s.shared or s.pattern.rpartition("/")[2] in NODE_GROUPS]
         if origin and not ours:
             self.warnings.append(f"{origin} has no section for /** or {', '.join(NODE_GROUPS)}")
@@ -111,7 +114,7 @@ def _sections(content: Any, path: str) -> Iterator[Section]:
         if key == _KEY and path:
             if not isinstance(value or {}, dict):
                 raise FccError(f"{_KEY} must hold lines such as alpha: 0.2")
-            yield Section(path, {str(k): v for k, v in (value or {}).items() if v is not None})
+            yield Section(path, {str(name): given for name, given in (value or {}).items()})
         elif key != _KEY and nearest(key, [_KEY], _TYPO):
             raise unknown_name("key", key, [_KEY])
         else:

@@ -34,7 +34,7 @@ class DoaSearch(FccNode):
         self._finder = DirectionFinder(DoaSettings.pick(self.given))
         self._input, self._described = Input(), ""
         self._found: list[Source] = []
-        self._stamp, self._interval = 0, BlockSettings.block_duration
+        self._stamp, self._time, self._interval = 0, 0.0, BlockSettings.block_duration
         self._doa = self.advertise(PoseStamped, "doa")
         self._sources = self.advertise(PointCloud2, "doa/sources")
         self._markers = self.advertise(MarkerArray, "doa/markers")
@@ -43,12 +43,10 @@ class DoaSearch(FccNode):
             self.listen(PointCloud2, "tdoa", self._on_message, best_effort(8))
 
     def on_records(self, records: Records, stamp: int, frame_id: str) -> None:
+        self._advance(stamp)
         with self.lock:
-            self._found = sources = self._finder.process(records, stamp / NANOSECONDS)
+            self._found = sources = self._finder.process(records, self._time)
         self._input.accept()
-        if 0 < stamp - self._stamp <= 2 * NANOSECONDS:
-            self._interval = (stamp - self._stamp) / NANOSECONDS
-        self._stamp = stamp
 
         self.look_for_subscribers()
         if sources and self._doa.wanted:
@@ -77,6 +75,13 @@ class DoaSearch(FccNode):
         silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
         self._input.explain(status, silence, self._interval)
         return status
+
+    def _advance(self, stamp: int) -> None:
+        """Stamps stand still while simulated time does, but sources must age with the audio."""
+        if 0 < stamp - self._stamp <= 2 * NANOSECONDS:
+            self._interval = (stamp - self._stamp) / NANOSECONDS
+        self._time = self._time + self._interval if stamp == self._stamp else stamp / NANOSECONDS
+        self._stamp = stamp
 
     def _on_message(self, message: PointCloud2) -> None:
         try:

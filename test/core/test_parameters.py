@@ -158,3 +158,11 @@ def test_launch_leaves_capture_out_for_a_topic_even_from_the_file():
     arguments = {"params_file": "p.yaml", "use_composition": "false"}
     assert [node.executable for node in plan_launch(arguments, "")] == ["fcc_tdoa", "doa_search"]
     assert len(plan_launch(arguments | {"source": "demo"}, "")) == 3
+
+
+def test_a_name_without_a_value_keeps_its_default_with_a_warning():
+    Path("p.yaml").write_text("fcc_tdoa:\n  ros__parameters:\n    weighting:\n")
+    parameters = Parameters()
+    parameters.add_file("p.yaml")
+    assert parameters.for_node("fcc_tdoa", "/fcc_tdoa") == {}
+    assert "weighting has no value" in parameters.warnings[0]

@@ -331,3 +331,14 @@ def test_the_generated_messages_have_the_released_hashes(name, released):
         for entry in json.loads(description.read_text())["type_hashes"]
     }
     assert hashes[f"audio_common_msgs/msg/{name}"] == f"RIHS01_{released}"
+
+
+def test_sources_move_and_end_while_simulated_time_stands_still(graph):
+    name = write(np.vstack([arriving(padded(voice(1), 0, 1.5), azimuth) for azimuth in (57, -100)]))
+    sources = graph.record(PointCloud2, "doa/sources")
+    graph.start("run", "--file", name, "--loop", "--use-sim-time")
+    wait_for(lambda: len(sources) > 90)
+    heard = [
+        np.degrees(read_sources(message).azimuth).round(-1).tolist() for message in sources[:90]
+    ]
+    assert min(heard.count(expected) for expected in ([60], [-100], [])) > 10
