@@ -30,10 +30,11 @@ def soak_core(hours: float) -> bool:
     talk = reader.format.decode(reader.read(LAP * RATE)) / 32768
     faulty = talk * [1, 0, 1, 1]
     faulty[RATE] = np.nan
+    laps = (talk, faulty, np.full_like(talk, 0))
     localizer, steps, memory, errors = Localizer(array, RATE, max_sources=2), 0, [], []
     rounds = max(round(hours * 3600 / (3 * LAP)), 2)
     for _ in range(rounds):
-        reports = [report for lap in (talk, faulty, 0 * talk) for report in localizer.process(lap)]
+        reports = [report for lap in laps for report in localizer.process(lap)]
         steps += len(reports)
         turns = [
             s.azimuth - demo_azimuth(report.time) for report in reports for s in report.sources

@@ -34,17 +34,23 @@ class ChunkAssembler:
         self.gaps = self.lost_samples = 0
         self._format: StreamFormat | None = None
         self._position = 0  # bytes since the stream began, which says where frames start
+        self._received = 0  # the same, without what gaps in the stamps add
         self._rest = b""  # the bytes before that, back to the start of a frame
         self._last_size = self._repeats = self._mp3_starts = 0
         self._broken = True
 
     def restart(self) -> None:
         """Take the next chunk as the start of a stream."""
-        self._format, self._position = None, 0
+        self._format, self._position, self._received = None, 0, 0
+
+    def reinterpret(self) -> None:
+        """The format so far was a guess. The stream itself has not changed."""
+        self._format, self._position = None, self._received
 
     def skip(self, size: int) -> None:
         """Pass over a chunk whose format is not known yet."""
         self._position += size
+        self._received += size
         self._rest, self._broken = b"", True
 
     def push(
@@ -112,6 +118,7 @@ class ChunkAssembler:
             self._position, self._rest, self._broken = 0, b"", True
         into_frame = self._position % frame_bytes
         self._position += len(data)
+        self._received += len(data)
         if len(self._rest) == into_frame:
             data, lead = self._rest + data, into_frame
         else:

@@ -26,9 +26,6 @@ class SampleClock:
         self._origin: int | None = None
         self._on_time = self._last_arrival = 0
 
-    def restart(self) -> None:
-        self._origin = None
-
     def observe(self, count: int, arrival: int) -> bool:
         """Note that `count` samples in all had come by `arrival`. Return whether time jumped."""
         origin = arrival - round(count * self._period)

@@ -108,17 +108,15 @@ class Device:
             if not data:
                 if time.monotonic() > deadline:
                     self._on_stall(pcm)
+                    samples, waiting, after_gap = SampleClock(rate), b"", True
                 continue
             self.problem, deadline = "", time.monotonic() + patience
             waiting += data
             count = len(waiting) // frame_bytes
             after_gap |= samples.observe(first + count, time.monotonic_ns())
             if count > size + MOST_BACKLOG * rate:
-                waiting, first, after_gap = (
-                    waiting[-size * frame_bytes :],
-                    first + count - size,
-                    True,
-                )
+                waiting, first = waiting[-size * frame_bytes :], first + count - size
+                after_gap = True
                 self.overruns += 1
             while len(waiting) >= size * frame_bytes:
                 data, waiting = waiting[: size * frame_bytes], waiting[size * frame_bytes :]

@@ -50,7 +50,7 @@ def devices(arguments: argparse.Namespace) -> None:
 
 
 def _abilities(device: str) -> str:
-    """Asks for one thing after another, since old pyalsaaudio cannot query a device."""
+    """Asks for one thing after another, and so lists what capture would really be granted."""
 
     def granted(wanted: StreamFormat) -> StreamFormat:
         with closing(alsa.Pcm(device, wanted, _PERIOD)) as pcm:

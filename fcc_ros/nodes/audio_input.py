@@ -45,6 +45,8 @@ class AudioInput:
         node.listen(messages.AudioData, "audio", self._on_unstamped, best_effort(_DEPTH))
 
     def _on_info(self, info: Any) -> None:
+        if self._format is self._assumed:
+            self.assembler.reinterpret()
         try:
             fields = (info.coding_format, info.sample_format, info.sample_rate, info.channels)
             self._format, self._bad_info = format_from_info(*fields), ""

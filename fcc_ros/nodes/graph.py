@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Sequence
+from functools import partial
 
 from fcc_ros.config.launching import nodes_for
 from fcc_ros.config.parameters import Parameters
@@ -17,12 +18,8 @@ from fcc_ros.nodes.process import ros_process
 def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str]) -> None:
     """Run the node named `only`, or else all three, which then hand arrays to one another."""
     with ros_process(ros_args) as process:
-        composed = only is None
-        names = (
-            [only]
-            if only
-            else nodes_for(parameters.for_node("audio_capture", _full_name(ros_args)))
-        )
+        composed, capture_name = only is None, _full_name(ros_args)
+        names = [only] if only else nodes_for(parameters.for_node("audio_capture", capture_name))
         capture = AudioCapture(parameters, composed) if "audio_capture" in names else None
         captured = capture.source.format if capture else None
         tdoa = FccTdoa(parameters, captured) if "fcc_tdoa" in names else None
@@ -39,7 +36,7 @@ def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str])
             capture.hand_over = tdoa.on_block
         if capture:
             process.start(
-                lambda: capture.capture(process.stop, lambda: any(n.is_heard() for n in nodes))
+                partial(capture.capture, process.stop, lambda: any(map(FccNode.is_heard, nodes)))
             )
 
         def report() -> None:

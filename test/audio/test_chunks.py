@@ -125,6 +125,14 @@ def test_chunks_before_the_format_is_known_keep_the_alignment():
     assert len(assemble(pieces[3:], assembler)[1]) > 3000
 
 
+def test_a_wrong_guess_at_the_format_keeps_the_alignment():
+    assembler, pieces = ChunkAssembler(), list(chunks([1001] * 30))
+    for data, stamp, end in pieces[:5]:
+        assembler.push(data, format_from_info("wave", "S24LE", 48000, 6), stamp, 0, end)
+    assembler.reinterpret()
+    assert len(assemble(pieces[5:], assembler)[1]) > 3000
+
+
 def test_a_chunk_of_an_older_format_misaligns_only_briefly():
     assembler = ChunkAssembler()
     assembler.push(bytes(1284), FORMAT, START, 0, 0)
