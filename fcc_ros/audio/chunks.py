@@ -91,19 +91,18 @@ class ChunkAssembler:
             self._position = 0
         self._format, self._rest, self._broken = stream_format, b"", True
         self._samples, self._backlog = SampleClock(stream_format.sample_rate), _Backlog()
-        self._expected: tuple[int, int] | None = None
+        self._expected: int | None = None
         self._jitter = 0.0
 
     def _look_for_gap(self, stamp: int, duration: int, size: int, monotonic: int) -> None:
-        expected, self._expected = self._expected, (stamp + duration, monotonic)
+        expected, self._expected = self._expected, stamp + duration
         if expected is None or self._format is None:
             return
         # Publishers that stamp with the time of sending jitter, so the tolerance is learnt.
-        error, tolerance = stamp - expected[0], _LEAST_TOLERANCE + 6 * self._jitter
+        error, tolerance = stamp - expected, _LEAST_TOLERANCE + 6 * self._jitter
         if abs(error) > tolerance:
             self.gaps, self._broken, self._rest = self.gaps + 1, True, b""
-            # More than has passed on this machine is a clock's step, and no loss.
-            if 0 < error < monotonic - expected[1] + NANOSECONDS:
+            if error > 0 and not self._backlog.is_from_the_future(stamp, monotonic):
                 self.lost_samples += round(error * self._format.sample_rate / NANOSECONDS)
                 self._position += round(error / duration) * size
         # Only early stamps teach it: a late one may be a loss.
@@ -141,6 +140,10 @@ class _Backlog:
     def __init__(self) -> None:
         self._least_lag: int | None = None
         self._stamp = self._arrival = self._unhurried = 0
+
+    def is_from_the_future(self, stamp: int, arrival: int) -> bool:
+        """Then the publisher's clock has stepped forward, and no audio is lost."""
+        return self._least_lag is not None and arrival - stamp < self._least_lag - NANOSECONDS
 
     def holds(self, stamp: int, duration: int, arrival: int) -> bool:
         lag = arrival - stamp

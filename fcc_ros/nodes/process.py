@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import threading
 import time
@@ -40,7 +39,7 @@ class RosProcess:
                 work()
             except Exception as error:
                 self._failure = error
-            os.kill(os.getpid(), signal.SIGTERM)
+            self.stop.set()
 
         self._threads.append(threading.Thread(target=run, daemon=True))
         self._threads[-1].start()
@@ -51,8 +50,9 @@ class RosProcess:
         A ROS timer would wake the executor, which is costly, and would stop with simulated time.
         """
         self.start(self._spin)
+        threading.Thread(target=self._await_signal, daemon=True).start()
         due = time.monotonic() + interval
-        while not signal.sigtimedwait(_STOP_SIGNALS, max(due - time.monotonic(), 0)):
+        while not self.stop.wait(due - time.monotonic()):
             tick()
             due = max(due + interval, time.monotonic())
         if self._failure:
@@ -67,6 +67,11 @@ class RosProcess:
         for node in self._nodes:
             node.destroy_node()
 
+    def _await_signal(self) -> None:
+        # Not sigtimedwait: after Ctrl-Z and fg, Python's can return a signal that never came.
+        signal.sigwait(_STOP_SIGNALS)
+        self.stop.set()
+
     def _spin(self) -> None:
         while not self.stop.is_set():
             self._executor.spin_once()
@@ -74,7 +79,7 @@ class RosProcess:
 
 @contextmanager
 def ros_process(ros_args: Sequence[str]) -> Iterator[RosProcess]:
-    # Blocked before any thread starts, signals reach only RosProcess.run, and interrupt nothing.
+    # Blocked before any thread starts, signals reach only the one that waits for them.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     try:
         rclpy.init(args=["fcc_ros", *ros_args], signal_handler_options=SignalHandlerOptions.NO)

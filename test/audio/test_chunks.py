@@ -111,6 +111,14 @@ def test_a_backlog_is_dropped_and_counted():
     assert 1.5 * 16000 < assembler.lost_samples == len(SAMPLES) - len(samples) < 1.7 * 16000
 
 
+def test_a_loss_in_the_middle_of_a_backlog_is_counted_too():
+    pieces = [
+        (d, stamp, 4 * SECOND if end > SECOND else end) for d, stamp, end in chunks([8000] * 64)
+    ]
+    _, samples, assembler = assemble(pieces[:20] + pieces[50:])
+    assert assembler.lost_samples == len(SAMPLES) - len(samples)
+
+
 def test_a_paused_bag_is_no_backlog():
     pieces = [
         (d, stamp, end + 5 * SECOND * (end > SECOND)) for d, stamp, end in chunks([8000] * 64)

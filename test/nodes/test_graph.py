@@ -342,3 +342,14 @@ def test_sources_move_and_end_while_simulated_time_stands_still(graph):
         np.degrees(read_sources(message).azimuth).round(-1).tolist() for message in sources[:90]
     ]
     assert min(heard.count(expected) for expected in ([60], [-100], [])) > 10
+
+
+def test_a_frozen_process_goes_on_and_counts_what_it_lost(graph):
+    process = graph.start("run", "--source", "demo")
+    graph.wait_for_status("audio_capture", OK)
+    process.send_signal(signal.SIGSTOP)
+    time.sleep(2)
+    process.send_signal(signal.SIGCONT)
+    status = graph.wait_for_status("audio_capture", WARN, "audio was lost")
+    assert int({entry.key: entry.value for entry in status.values}["lost (samples)"]) > RATE
+    graph.wait_for_status("doa_search", OK, "a source is heard")
