@@ -22,6 +22,7 @@ from fcc_ros.nodes.wire import to_time
 _NO_AUDIO = "the source sends no audio: check the device, or what writes the file"
 # A file that plays once waits this many seconds for subscribers: for the first, and for the rest.
 _FIRST_LISTENER, _OTHER_LISTENERS = 3.0, 1.0
+_LINGER = 0.5  # seconds after its end, for the last messages to arrive
 
 
 class AudioCapture(FccNode):
@@ -66,6 +67,7 @@ class AudioCapture(FccNode):
             self._samples += len(block.data) // block.format.frame_bytes
         if not stop.is_set():
             self.inform("the file has ended")
+            stop.wait(_LINGER)
 
     def status(self) -> Status:
         source = self.source
