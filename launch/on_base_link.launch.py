@@ -21,4 +21,4 @@ def generate_launch_description() -> LaunchDescription:
         arguments=[*MOUNT, "--frame-id", "base_link", "--child-frame-id", FRAME],
     )
     # Without a group, launch would keep the include's arguments set for all that follows.
-    return LaunchDescription([GroupAction([include]), mount])
+    return LaunchDescription([mount, GroupAction([include])])

@@ -51,7 +51,8 @@ def plan_launch(arguments: Mapping[str, str], rviz_config: str) -> list[Process]
         processes = [Process("fcc_ros", node, flags, namespace) for node in nodes_for(capture)]
     if values.to_bool("rviz", given["rviz"]):
         view = ["-d", rviz_config, "-f", StreamSettings.pick(capture).frame_id]
-        processes.append(Process("rviz2", "rviz2", view, namespace))
+        # First, because launch leaves earlier processes running when a package is missing.
+        processes.insert(0, Process("rviz2", "rviz2", view, namespace))
     return processes
 
 
