@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from fcc_ros.errors import FccError
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+_TEARDOWN_LIMIT = 4  # seconds; ros2 launch escalates after 5
 
 
 class RosProcess:
@@ -94,5 +95,7 @@ def ros_process(ros_args: Sequence[str]) -> Iterator[RosProcess]:
     except InvalidNamespaceException as error:
         raise FccError(f"{str(error).splitlines()[0]} Use letters, digits and _") from None
     finally:
+        # Teardown can hang, though rarely. The alarm ends the process even if the GIL is held.
+        signal.alarm(_TEARDOWN_LIMIT)
         process.close()
         rclpy.shutdown()
