@@ -18,10 +18,8 @@ from fcc_ros.config.settings import BlockSettings, SourceSettings, StreamSetting
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.errors import FccError
 
-Source = Device | Playback
 
-
-def open_source(array: MicArray, given: Mapping[str, Any]) -> Source:
+def open_source(array: MicArray, given: Mapping[str, Any]) -> Device | Playback:
     source, stream = SourceSettings.pick(given), StreamSettings.pick(given)
     block = BlockSettings.pick(given)
     if source.source == "topic":

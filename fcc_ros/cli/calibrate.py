@@ -16,7 +16,7 @@ from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.mounting import find_mounting, main_direction
 from fcc_ros.dsp.space import Space, Vector
-from fcc_ros.errors import FccError, printable, shown
+from fcc_ros.errors import FccError, shown
 
 
 def calibrate(arguments: argparse.Namespace) -> None:
@@ -34,7 +34,7 @@ def calibrate(arguments: argparse.Namespace) -> None:
     _write(path, array.mounted(yaw_offset, mirror).to_yaml(), arguments.force)
     print(f"yaw_offset: {yaw_offset:.4f}  # {math.degrees(yaw_offset):.1f} degrees")
     print(f"mirror: {str(mirror).lower()}")
-    say(printable(f"Wrote {path}, with both applied. Use it as array, and leave those two unset."))
+    say(f"Wrote {path}, with both applied. Use it as array, and leave those two unset.")
 
 
 def _hear(
