@@ -10,20 +10,20 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 PACKAGE = "fcc_ros"
-KERNEL = f"{PACKAGE}/dsp/kernel"
-RECIPE = runpy.run_path(f"{KERNEL}/recipe.py")
+DSP = f"{PACKAGE}/dsp"
+RECIPE = runpy.run_path(f"{DSP}/kernel/recipe.py")
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
 
 class BuildKernel(build_ext):
-    """Compiles the pipeline once for each instruction set. The module picks one at run time."""
+    """Compiles a job's variant.c once for each instruction set. One is picked at run time."""
 
     def build_extension(self, extension):
         triplet = self.target_triplet()
         flags = extension.extra_compile_args = RECIPE["shared_flags"](triplet)
         extension.extra_objects = [
             self.compiler.compile(
-                [f"{KERNEL}/{RECIPE['VARIANT_SOURCE']}"],
+                [extension.sources[0].replace("module.c", "variant.c")],
                 output_dir=os.path.join(self.build_temp, name),
                 macros=[("FCC_VARIANT", name)],
                 extra_postargs=flags + own_flags,
@@ -58,16 +58,17 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*.pyi"]},
+    package_data={PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*/*.pyi"]},
     data_files=data_files,
     ext_modules=[
         Extension(
-            f"{PACKAGE}.dsp._kernel",
-            [f"{KERNEL}/{name}" for name in ["module.c", *RECIPE["SHARED_SOURCES"]]],
-            depends=glob(f"{KERNEL}/*.[ch]"),
+            f"{PACKAGE}.dsp.{job}._kernel",
+            [f"{DSP}/{job}/kernel/module.c"],
+            depends=[*glob(f"{DSP}/kernel/*.h"), *glob(f"{DSP}/{job}/kernel/*.[ch]")],
             libraries=["m"],
             optional=True,  # Without a compiler, the NumPy version takes over and says so.
         )
+        for job in RECIPE["jobs"]()
     ],
     cmdclass={"build_ext": BuildKernel},
     install_requires=["numpy>=1.21", "PyYAML", "soundfile", "matplotlib", "tqdm"],

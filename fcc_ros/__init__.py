@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fcc_ros.config.mic_array import MicArray
+    from fcc_ros.dsp.delays.estimator import Pairs, TdoaEstimator
     from fcc_ros.dsp.localizer import Localizer, Report
     from fcc_ros.dsp.source import Source
-    from fcc_ros.dsp.tdoa import Pairs, TdoaEstimator
     from fcc_ros.errors import FccError
 
 __all__ = ["FccError", "Localizer", "MicArray", "Pairs", "Report", "Source", "TdoaEstimator"]
@@ -18,10 +18,10 @@ _HOMES = {
     "FccError": "errors",
     "Localizer": "dsp.localizer",
     "MicArray": "config.mic_array",
-    "Pairs": "dsp.tdoa",
+    "Pairs": "dsp.delays.estimator",
     "Report": "dsp.localizer",
     "Source": "dsp.source",
-    "TdoaEstimator": "dsp.tdoa",
+    "TdoaEstimator": "dsp.delays.estimator",
 }
 
 

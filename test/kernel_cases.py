@@ -45,11 +45,12 @@ def make_case(seed):
 
 def assert_equal_within_float32(records, health, expected_records, expected_health):
     assert len(records) == len(expected_records) > 0
-    for name in ["x", "y", "z", "mic_a", "mic_b", "max_tdoa", "lag_step"]:
+    for name in ["x", "y", "z", "mic_a", "mic_b", "max_tdoa", "lag_step", "position_a"]:
         assert (records[name] == expected_records[name]).all(), name
-    for name in ["correlation", "block_correlation", "confidence"]:
+    for name in ["correlation", "block_correlation", "autocorrelation", "confidence"]:
         np.testing.assert_allclose(records[name], expected_records[name], atol=2e-4, err_msg=name)
-    np.testing.assert_allclose(records["weight"], expected_records["weight"], rtol=1e-3)
+    for name in ["weight", "bandwidth"]:
+        np.testing.assert_allclose(records[name], expected_records[name], rtol=1e-3, err_msg=name)
     # Where a peak is flat, rounding may move it a long way.
     lags = np.abs(records["tdoa"] - expected_records["tdoa"]) / records["lag_step"]
     assert np.quantile(lags, 0.95) < 0.01

@@ -21,9 +21,10 @@ from fcc_ros.cli.terminal import print_table, say
 from fcc_ros.config import limits
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import Setting, TdoaSettings
+from fcc_ros.dsp.delays.estimator import TdoaEstimator
+from fcc_ros.dsp.delays.native import STAGES, NativeEngine
+from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.localizer import Localizer
-from fcc_ros.dsp.native import STAGES, NativeEngine, choose_kernel
-from fcc_ros.dsp.tdoa import TdoaEstimator
 
 _RATE, _HOP = 16000, 256
 _EVERY_HOP = {"block_duration": _HOP / _RATE, "rank": 8}

@@ -10,11 +10,11 @@ import numpy as np
 
 from fcc_ros.config.limits import MAX_SOURCES
 from fcc_ros.config.yaml_file import to_path
+from fcc_ros.dsp.delays.estimator import Pairs
+from fcc_ros.dsp.directions.search import DirectionSearch
 from fcc_ros.dsp.localizer import Report
 from fcc_ros.dsp.records import Floats, Records
-from fcc_ros.dsp.search import DirectionSearch
 from fcc_ros.dsp.space import angles_to_direction
-from fcc_ros.dsp.tdoa import Pairs
 from fcc_ros.errors import FccError, shown
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

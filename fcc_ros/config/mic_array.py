@@ -19,6 +19,7 @@ from fcc_ros.config.yaml_file import read_yaml, to_path
 from fcc_ros.errors import FccError, nearest, shown, unknown_name
 
 FORMAT_VERSION = 1
+_LEAST_HEIGHT = 0.6  # of sphere_radius; a body is only roughly round
 _PRESETS = Path(__file__).parent / "presets"
 
 
@@ -33,6 +34,9 @@ class MicArray:
     card: the ALSA card's id; * matches any text.
     loopback_channels: two neighbouring, silent channels that show a rotated channel order.
     channels_hint: the cure for a device that offers too few channels, or only silent ones.
+    sphere_radius: metres, of a solid body about the origin that carries them. 0 is open air.
+    inverted: the microphones whose polarity is reversed.
+    delays: seconds by which each microphone's signal lags. Empty is none.
     """
 
     positions: NDArray[np.float64]
@@ -45,21 +49,28 @@ class MicArray:
     card: str = ""
     loopback_channels: tuple[int, ...] = ()
     channels_hint: str = ""
+    sphere_radius: float = 0.0
+    inverted: tuple[int, ...] = ()
+    delays: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        checked = {
+        checked: dict[str, Any] = {
             "positions": _check_positions(self.positions),
             "device_channels": values.to_int("device_channels", self.device_channels),
             "sample_rate": check_sample_rate(self.sample_rate),
+            "sphere_radius": values.to_float("sphere_radius", self.sphere_radius),
+            "delays": values.to_floats("delays", self.delays),
         }
         for key in ("name", "card", "channels_hint", "sample_format"):
             checked[key] = values.to_text(key, getattr(self, key))
-        for key in ("channels", "loopback_channels"):
+        for key in ("channels", "loopback_channels", "inverted"):
             checked[key] = values.to_ints(key, getattr(self, key))
         for key, value in checked.items():
             object.__setattr__(self, key, value)
         find_sample_format(self.sample_format)
         self._check_channels()
+        self._check_body()
+        self._check_wiring()
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> MicArray:
@@ -176,6 +187,38 @@ class MicArray:
         if loopback and not (self.device_channels and loopback == (loopback[0], loopback[0] + 1)):
             raise FccError(
                 "loopback_channels must be two neighbours such as [6, 7], with device_channels set"
+            )
+
+    def _check_body(self) -> None:
+        radius, distances = self.sphere_radius, np.linalg.norm(self.positions, axis=1)
+        if not 0 <= radius <= limits.MAX_APERTURE / 2:
+            raise FccError(
+                f"sphere_radius must be from 0 to {limits.MAX_APERTURE / 2:g}, in metres, "
+                f"not {radius:g}"
+            )
+        if distances.min() < _LEAST_HEIGHT * radius:
+            raise FccError(
+                f"microphone {distances.argmin()} lies {distances.min():.3g} m from the origin, "
+                f"deep inside sphere_radius {radius:g}: give the radius and not the diameter, and "
+                "measure the positions from the body's centre"
+            )
+
+    def _check_wiring(self) -> None:
+        for mic in self.inverted:
+            if not 0 <= mic < self.mic_count or self.inverted.count(mic) > 1:
+                raise FccError(
+                    f"inverted must name microphones from 0 to {self.mic_count - 1}, each once, "
+                    f"not {shown(list(self.inverted))}"
+                )
+        if self.delays and len(self.delays) != self.mic_count:
+            raise FccError(
+                f"delays has {len(self.delays)} entries for {self.mic_count} microphones: "
+                "give one for each"
+            )
+        if any(abs(delay) > limits.MAX_CHANNEL_DELAY for delay in self.delays):
+            raise FccError(
+                f"delays must lie within {limits.MAX_CHANNEL_DELAY:g} s of 0, not "
+                f"{shown(list(self.delays))}: they are seconds, so divide samples by the rate"
             )
 
 

@@ -25,7 +25,7 @@ HEALTH = np.dtype([("power", "<f4"), ("fault", "<i4"), ("twin", "<i4")])
 
 @lru_cache(maxsize=8)
 def record_type(lags: int) -> np.dtype[np.void]:
-    """Mirrors fcc_record in kernel.h. docs/reference.md describes the fields."""
+    """Mirrors fcc_record in kernel/records.h. docs/reference.md describes the fields."""
     return np.dtype(
         [
             *((name, "<f4") for name in "xyz"),
@@ -35,13 +35,18 @@ def record_type(lags: int) -> np.dtype[np.void]:
             ("weight", "<f4"),
             ("correlation", "<f4", (lags,)),
             ("block_correlation", "<f4", (lags,)),
+            ("autocorrelation", "<f4", (lags,)),
+            ("bandwidth", "<f4"),
+            ("sphere_radius", "<f4"),
+            ("position_a", "<f4", (3,)),
         ]
     )
 
 
 @lru_cache(maxsize=8)
 def _geometry_layout(count: int, size: int) -> struct.Struct:
-    return struct.Struct(f"12s20x8s{size - 40}x" * count)  # x, y, z; max_tdoa, lag_step
+    """Picks x, y and z; max_tdoa and lag_step; sphere_radius and position_a."""
+    return struct.Struct(f"12s20x8s{size - 56}x16s" * count)
 
 
 def geometry_of(records: Records) -> tuple[int, tuple[bytes, ...]]:

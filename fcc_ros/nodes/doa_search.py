@@ -14,8 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.config.parameters import Parameters
 from fcc_ros.config.settings import BlockSettings, DoaSettings
-from fcc_ros.dsp.doa import DirectionFinder
-from fcc_ros.dsp.plan import PHAT_WEIGHT
+from fcc_ros.dsp.delays.plan import PHAT_WEIGHT
+from fcc_ros.dsp.directions.finder import DirectionFinder
 from fcc_ros.dsp.records import Records, checked_records
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees

@@ -69,6 +69,9 @@ def test_a_file_of_format_1_opens_whole():
         "Cam*",
         (2, 3),
         "Flash it",
+        0,
+        (),
+        (),
     ]
 
 

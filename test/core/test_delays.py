@@ -5,7 +5,7 @@ import pytest
 from sounds import PAIR, RATE, SQUARE, arriving, delayed, white, with_hiss
 
 from fcc_ros import FccError, MicArray, TdoaEstimator
-from fcc_ros.dsp.bases import compute_bases
+from fcc_ros.dsp.delays.fcc import compute_bases
 
 
 def random_case(seed):

@@ -42,10 +42,10 @@ def test_colcon_builds_and_tests(option):
     assert {path.name for path in Path("install/fcc_ros/lib/fcc_ros").iterdir()} == EXECUTABLES
     for name in ("launch/localize.launch.py", "config/localize.yaml", "config/localize.rviz"):
         assert Path("install/fcc_ros/share/fcc_ros", name).exists()
-    where = f"{sys.executable} -c 'import fcc_ros.dsp._kernel as k; print(k.__file__)'"
+    where = f"{sys.executable} -c 'import fcc_ros.dsp.delays._kernel as k; print(k.__file__)'"
     output = shell(f"source install/setup.bash; command -v fcc_ros; {where}; fcc_ros locate demo")
     assert output.count(str(Path.cwd())) == 2 and "C kernel" in output
-    shell(f"{colcon} test --pytest-args test/core/test_kernel.py -k is_built")
+    shell(f"{colcon} test --pytest-args test/core/test_delays_kernel.py -k is_built")
     assert "1 test, 0 errors, 0 failures" in shell(f"{colcon} test-result --all")
 
 

@@ -2,7 +2,7 @@
 #ifndef FCC_FFT_H
 #define FCC_FFT_H
 
-#include "simd.h"
+#include "arena.h"
 
 typedef struct {
     size_t size;
@@ -37,6 +37,13 @@ static size_t fft_position(size_t size, size_t frequency) {
         frequency /= radix;
     }
     return position;
+}
+
+static void lay_out_fft(fft_plan *plan, size_t size, arena *memory) {
+    plan->size = size;
+    plan->turns = take(memory, 2 * size, sizeof(float));
+    plan->data = take(memory, size + 2, sizeof(cvec));
+    plan->scratch = take(memory, size ? size >> __builtin_ctzl(size) : 0, sizeof(cvec));
 }
 
 static void fft_prepare(fft_plan *plan) {

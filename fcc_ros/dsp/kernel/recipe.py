@@ -1,11 +1,20 @@
-"""How to compile the kernel for a machine. setup.py and the cross-compiled tests both follow it."""
+"""How to compile the kernels for a machine. setup.py and the cross-compiled tests follow it."""
 
 from __future__ import annotations
 
+import runpy
+from pathlib import Path
+
+_SHARED = Path(__file__).absolute().parent
+_LIMITS = _SHARED.parents[1] / "config" / "limits.py"
 # -ffast-math is out: the kernel looks for NaN.
 COMMON_FLAGS = ["-O3", "-std=gnu11", "-Wall", "-Wextra", "-ffp-contract=fast", "-fno-math-errno"]
-SHARED_SOURCES = ["dispatch.c", "search.c"]
-VARIANT_SOURCE = "pipeline.c"
+COMMON_FLAGS += ["-fvisibility=hidden"]  # the kernels use the same names
+
+
+def jobs() -> list[str]:
+    """Return the folders of dsp that have a kernel: a module.c, and a variant.c that it calls."""
+    return sorted(path.parts[-3] for path in _SHARED.parent.glob("*/kernel/module.c"))
 
 
 def variant_flags(triplet: str) -> dict[str, list[str]]:
@@ -24,7 +33,11 @@ def variant_flags(triplet: str) -> dict[str, list[str]]:
 
 
 def shared_flags(triplet: str) -> list[str]:
-    return [*COMMON_FLAGS, *(["-DFCC_HAS_ARMV7"] if _is_arm32(triplet) else [])]
+    """The whole numbers of config/limits.py reach C as FCC_MAX_MICS and so on."""
+    limits = runpy.run_path(str(_LIMITS)).items()
+    flags = [f"-DFCC_{name}={value}" for name, value in limits if isinstance(value, int)]
+    flags += ["-DFCC_HAS_ARMV7"] * _is_arm32(triplet)
+    return [*COMMON_FLAGS, f"-I{_SHARED}", *flags]
 
 
 def _is_arm32(triplet: str) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from fcc_ros.dsp.detector import Detection
-from fcc_ros.dsp.motion import Motion, variance_of
+from fcc_ros.dsp.directions.detector import Detection
+from fcc_ros.dsp.directions.motion import Motion, variance_of
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import Space, Vector, direction_to_angles
 

@@ -9,11 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcc_ros.config.limits import MAX_FRAME_SIZE
+from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import TdoaSettings
-from fcc_ros.dsp.bases import Bases, compute_bases, rank_for
+from fcc_ros.dsp.delays.fcc import Bases, compute_bases, rank_for
 from fcc_ros.dsp.framing import Framing
+from fcc_ros.dsp.propagation import MOST_STRETCH, longest_paths
 from fcc_ros.dsp.records import Records, record_type
+from fcc_ros.dsp.space import resolved_axes
 from fcc_ros.errors import FccError
+
+UNPLACED_APERTURE = 0.15  # metres, as in the paper
 
 # Lags beyond the largest delay, for the direction search to interpolate from.
 LAG_MARGIN = 4
@@ -23,9 +28,11 @@ LAG_MARGIN = 4
 FLOOR_FACTOR = 1.1
 ECHO_FACTOR = 0.45
 ECHO_DECAY = 0.84  # a hop: 47 dB a second, as in a very reverberant room
-# state.h has the same two numbers.
 FLOOR_SPANS = 7  # background_duration is remembered in this many pieces
 FLOOR_REACH = 3  # bins either side that lift a floor which is low by luck
+# With no floor, a tone's few bins would drown among those of the faintest noise. So a bin then
+# gains weight with its amplitude, from this many times the mean amplitude on.
+PROMINENCE = 3.0
 
 # Weights are scaled so that 1 is what a steady noise may reach in a step by chance.
 CHANCE = 0.054  # times the root of the number of bins in a step
@@ -70,10 +77,16 @@ class Tuning:
     gains: NDArray[np.float64]  # (top_bin + 1,)
 
 
-def make_plan(baselines: NDArray[np.float64], framing: Framing, settings: TdoaSettings) -> Plan:
-    """baselines: (pairs, 3), metres."""
+def make_plan(array: MicArray | int, framing: Framing, settings: TdoaSettings) -> Plan:
+    """array: as it is mounted, or the number of microphones if their places are unknown."""
+    if isinstance(array, int):
+        mic_count, baselines = array, np.tile([UNPLACED_APERTURE, 0, 0], (math.comb(array, 2), 1))
+        paths = baselines[:, 0]
+    else:
+        mic_count, baselines = array.mic_count, array.baselines
+        paths = longest_paths(array.positions, array.sphere_radius)
     top_bin = top_bin_for(framing, settings)
-    max_tdoas = np.linalg.norm(baselines, axis=1) / settings.speed_of_sound
+    max_tdoas = paths / settings.speed_of_sound
     _check_delays_fit(max_tdoas.max() * framing.sample_rate, framing.frame_size)
 
     # With the upper bins left out, the stream acts like one that is sampled more slowly.
@@ -81,13 +94,17 @@ def make_plan(baselines: NDArray[np.float64], framing: Framing, settings: TdoaSe
     is_fcc = settings.method == "fcc"
     lags_per_sample = 2 if is_fcc else settings.interpolation
     max_delay = max_tdoas.max() / sample_period
+    if settings.weighting == "onset" and len(resolved_axes(baselines)) > 1:
+        max_delay *= MOST_STRETCH
     reach = math.ceil(max_delay * lags_per_sample - 1e-9)
 
-    mic_count = math.ceil(math.sqrt(2 * len(baselines)))
     records = np.zeros(len(baselines), record_type(2 * (reach + LAG_MARGIN) + 1))
     records["x"], records["y"], records["z"] = baselines.T
     records["mic_a"], records["mic_b"] = np.triu_indices(mic_count, 1)
     records["max_tdoa"], records["lag_step"] = max_tdoas, sample_period / lags_per_sample
+    if not isinstance(array, int):
+        records["sphere_radius"] = array.sphere_radius
+        records["position_a"] = array.positions[records["mic_a"]]
 
     rank = settings.rank or rank_for(max_delay)
     return Plan(

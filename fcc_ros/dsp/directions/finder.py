@@ -6,13 +6,18 @@ import math
 from itertools import count
 
 from fcc_ros.config.settings import DoaSettings
-from fcc_ros.dsp.advice import MISFIT_WARNING, STEADY_NOTICE, GeometryWatch, SteadySoundWatch
-from fcc_ros.dsp.detector import Detection, Detector
+from fcc_ros.dsp.directions.advice import (
+    MISFIT_WARNING,
+    STEADY_NOTICE,
+    GeometryWatch,
+    SteadySoundWatch,
+)
+from fcc_ros.dsp.directions.detector import Detection, Detector
+from fcc_ros.dsp.directions.search import DirectionSearch, Peak
+from fcc_ros.dsp.directions.tracker import Tracker, Untracked
+from fcc_ros.dsp.directions.zone import Zone
 from fcc_ros.dsp.records import Records, geometry_of
-from fcc_ros.dsp.search import DirectionSearch, Peak
 from fcc_ros.dsp.source import Source
-from fcc_ros.dsp.tracker import Tracker, Untracked
-from fcc_ros.dsp.zone import Zone
 
 # Two directions are one source while their delays differ by less than this many seconds.
 _REACH_DELAY = 4.5e-5

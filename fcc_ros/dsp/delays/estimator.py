@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,17 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from fcc_ros.config.mic_array import MicArray, check_mic_count
 from fcc_ros.config.settings import TdoaSettings, check_sample_rate, refuse_unknown
-from fcc_ros.dsp.channels import ChannelGuard, describe_faults
+from fcc_ros.dsp.delays.native import NativeEngine
+from fcc_ros.dsp.delays.plan import Plan, Tuning, make_plan, make_tuning, top_bin_for
+from fcc_ros.dsp.delays.reference import NumpyEngine
 from fcc_ros.dsp.framing import Framing
-from fcc_ros.dsp.health import Fault
-from fcc_ros.dsp.native import NativeEngine, choose_kernel
-from fcc_ros.dsp.plan import Plan, Tuning, make_plan, make_tuning, top_bin_for
+from fcc_ros.dsp.health.channels import ChannelGuard, describe_faults
+from fcc_ros.dsp.health.faults import Fault
+from fcc_ros.dsp.health.rotation import RotationWatch
+from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import HEALTH, Floats, Records
-from fcc_ros.dsp.reference import NumpyEngine
-from fcc_ros.dsp.rotation import RotationWatch
 from fcc_ros.errors import FccError, shown
 
-UNPLACED_APERTURE = 0.15  # metres, as in the paper
 _KERNEL_TYPES = frozenset(map(np.dtype, ["int16", "int32", "float32", "float64"]))
 
 
@@ -81,16 +80,14 @@ class TdoaEstimator:
         self._array: MicArray | None = None
         if isinstance(array, MicArray):
             self._array = array.mounted(self._settings.yaw_offset, self._settings.mirror)
-            self._baselines = self._array.baselines
         elif isinstance(array, int):
             check_mic_count(array)
-            self._baselines = np.tile([UNPLACED_APERTURE, 0, 0], (math.comb(array, 2), 1))
         else:
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
 
         self.samples_taken = self._into_step = self._steps_done = 0
         self._channel_count = -1
-        plan = make_plan(self._baselines, self._framing, self._settings)
+        plan = make_plan(self._array or array, self._framing, self._settings)
         self._start(plan, make_tuning(plan, self._settings))
         self.channels = np.arange(plan.mic_count, dtype=np.int32)
         self._recent_health = np.zeros((1, plan.mic_count), HEALTH)
@@ -105,7 +102,9 @@ class TdoaEstimator:
             block = self._rotation.undo(block)
         step, taken = self._framing.step, self.samples_taken
         newest = range(taken + step - self._into_step - 1, taken + len(block), step)
-        records = np.empty((len(newest), len(self._baselines)), self.plan.blank_records.dtype)
+        records = np.empty(
+            (len(newest), len(self.plan.blank_records)), self.plan.blank_records.dtype
+        )
         health = np.empty((len(newest), len(self.channels)), HEALTH)
 
         if self.engine.process(block, self.channels, records, health):
@@ -132,7 +131,7 @@ class TdoaEstimator:
         if top_bin_for(self._framing, changed) == self.plan.top_bin:
             self.engine.tune(make_tuning(self.plan, changed))
         else:
-            plan = make_plan(self._baselines, self._framing, changed)
+            plan = make_plan(self._array or self.plan.mic_count, self._framing, changed)
             self._start(plan, make_tuning(plan, changed))
         self._settings = changed
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from fcc_ros.dsp.detector import Detection
+from fcc_ros.dsp.directions.detector import Detection
 from fcc_ros.dsp.space import add
 
 _SCATTER, _SCATTER_FREQUENCY = 0.03, 3400.0  # of a perfect detection, at that many Hz

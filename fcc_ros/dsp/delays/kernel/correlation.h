@@ -90,4 +90,29 @@ INLINE void correlate(const fcc_state *s, const cvec *spectrum, size_t pair) {
     else fcc_correlate(s, spectrum, s->curves + pair * s->lag_vectors);
 }
 
+static void autocorrelation_prepare(fcc_state *s) {
+    double lags_per_turn = s->gcc.size ? (double)s->gcc.size : 4.0 * s->config.top_bin;
+    double turn = 2 * M_PI * (s->config.lags / 2 - s->config.lag_margin) / lags_per_turn;
+    for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++) {
+        size_t index = folded_index(s, bin);
+        s->lag_shift[index / LANES].re[index % LANES] = (float)cos(turn * (double)bin);
+        s->lag_shift[index / LANES].im[index % LANES] = (float)sin(turn * (double)bin);
+    }
+}
+
+/* The autocorrelation and the bandwidth of a sound with these weights. */
+STAGE void describe_weights(fcc_state *s, const vec *weights) {
+    vec sum = {0}, squares = {0};
+    for (size_t n = 0; n < s->bins; n++) {
+        sum += weights[n];
+        squares += weights[n] * weights[n];
+        s->whitened[n] = cscale(s->lag_shift[n], weights[n]);
+    }
+    float total = sum_lanes(sum);
+    s->bandwidth = s->config.bin_width * total * total / (sum_lanes(squares) + TINY);
+    correlate(s, s->whitened, round_up(s->pairs, LANES));
+    size_t lags = (size_t)s->config.lags;
+    memset((float *)s->autocorrelation + lags, 0, (size_t)s->config.lag_margin * sizeof(float));
+}
+
 #endif

@@ -10,6 +10,7 @@ static void peak_prepare(fcc_state *s, const char *blank_records) {
     for (size_t pair = 0; pair < s->pairs; pair++) {
         fcc_record *blank = s->blanks + pair;
         memcpy(blank, blank_records + pair * fcc_record_size(lags), sizeof *blank);
+        memcpy(s->tails + pair, blank_records + pair * fcc_record_size(lags) + fcc_tail_offset(lags), sizeof *s->tails);
         float reach = blank->max_tdoa / blank->lag_step + 0.5f;
         for (size_t lag = 0; lag < padded; lag++) {
             int allowed = lag > 0 && lag < lags - 1 && fabsf((float)lag - (float)centre) <= reach;
@@ -30,8 +31,8 @@ INLINE vec arccos(vec x) {
 }
 
 /* `count` is at least 4 and no multiple of the vector, so the last store overlaps the one before. */
-INLINE void store_curve(float *to, const vec *curve, size_t count, float scale) {
-    const float *from = (const float *)curve;
+INLINE void store_curve(float *to, const void *curve, size_t count, float scale) {
+    const float *from = curve;
     size_t n = 0;
     for (; n + LANES <= count; n += LANES) store(to + n, load(from + n) * scale);
     if (n + 4 <= count) store_quad(to + n, load_quad(from + n) * scale);
@@ -97,6 +98,10 @@ STAGE void write_records(fcc_state *s, char *records) {
         record->weight = s->weight;
         store_curve((float *)(record + 1), curves + pair * vectors, lags, scale);
         store_curve((float *)(record + 1) + lags, s->curves + pair * vectors, lags, block_scale);
+        store_curve((float *)(record + 1) + 2 * lags, (float *)s->autocorrelation + s->config.lag_margin, lags, block_scale);
+        fcc_record_tail *tail = (fcc_record_tail *)((char *)record + fcc_tail_offset(lags));
+        *tail = s->tails[pair];
+        tail->bandwidth = s->bandwidth;
     }
     for (size_t first = 0; first < s->pairs; first += LANES) {
         size_t count = s->pairs - first < LANES ? s->pairs - first : LANES;

@@ -29,15 +29,16 @@ STAGE void average_and_whiten(const fcc_state *s, cvec *restrict cross, const cv
 /* Ends a span, and sets the noise floor for the next one. */
 STAGE void renew_floor(fcc_state *s) {
     size_t bins = s->bins, top = (size_t)s->config.top_bin;
+    size_t spans = (size_t)s->config.floor_spans, reach = (size_t)s->config.floor_reach;
     span *ended = s->spans + s->oldest_span * bins;
-    s->oldest_span = (s->oldest_span + 1) % FLOOR_SPANS;
+    s->oldest_span = (s->oldest_span + 1) % spans;
     vec share = splat(1 / (float)s->hops_in_span);
     s->hops_in_span = 0;
     for (size_t n = 0; n < bins; n++) {
         ended[n] = (span){s->span[n].peak, s->span[n].mean * share};
         s->span[n] = (span){{0}, {0}};
         span least = s->spans[n];
-        UNROLL for (size_t past = 1; past < FLOOR_SPANS; past++) {
+        for (size_t past = 1; past < spans; past++) {
             least.peak = vmin(least.peak, s->spans[past * bins + n].peak);
             least.mean = vmin(least.mean, s->spans[past * bins + n].mean);
         }
@@ -45,14 +46,14 @@ STAGE void renew_floor(fcc_state *s) {
         s->floor[n] = s->config.floor_factor * root * root;
     }
     /* No bin's floor lies below the mean of its neighbourhood. */
-    float *lower = (float *)s->floor, *upper = (float *)(s->floor + s->half), *line = s->unfolded + FLOOR_REACH;
+    float *lower = (float *)s->floor, *upper = (float *)(s->floor + s->half), *line = s->unfolded + reach;
     float *raised = (float *)s->powers;
     memcpy(line, lower, (top / 2 + 1) * sizeof(float));
     for (size_t n = 0; n < top / 2; n++) line[top - n] = upper[n];
     for (size_t n = 0; n <= top; n += LANES) {
         vec sum = {0};
-        UNROLL for (size_t k = 0; k <= 2 * FLOOR_REACH; k++) sum += load(s->unfolded + n + k);
-        store(raised + n, vmax(load(line + n), sum * (1.0f / (2 * FLOOR_REACH + 1))));
+        for (size_t k = 0; k <= 2 * reach; k++) sum += load(s->unfolded + n + k);
+        store(raised + n, vmax(load(line + n), sum * (1 / (float)(2 * reach + 1))));
     }
     memcpy(lower, raised, (top / 2 + 1) * sizeof(float));
     for (size_t n = 0; n < top / 2; n++) upper[n] = raised[top - n];
@@ -69,6 +70,16 @@ INLINE int share_power(const fcc_state *s, const hop_slot *before, const hop_slo
     }
     for (size_t mic = 0; count > 0 && mic < s->mics; mic++) shares[mic] /= count;
     return valid;
+}
+
+/* 1 over the amplitude from which a bin counts as prominent. */
+static float prominence_scale(const fcc_state *s) {
+    vec sum = {0}, count = {0};
+    for (size_t n = 0; n < s->bins; n++) {
+        sum += choose(s->gains[n] > 0, over_root(s->powers[n], s->powers[n] + TINY), splat(0));
+        count += choose(s->gains[n] > 0, splat(1), splat(0));
+    }
+    return sum_lanes(count) / (s->config.prominence * sum_lanes(sum) + 1e-18f);
 }
 
 /* Scales each spectrum to the root of its bin's weight, so that a pair's product has the weight. */
@@ -88,13 +99,16 @@ STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *share
         for (size_t n = 0; n < bins; n++) powers[n] += share * (x[n].re * x[n].re + x[n].im * x[n].im);
     }
     vec total = {0};
+    const float boost = s->floor_hops ? 0 : prominence_scale(s);
     for (size_t n = 0; n < bins; n++) {
         vec power = powers[n], inverse = rsqrt(power + TINY), known = floor[n] + echo_factor * echo[n];
         echo[n] = vmax(power, echo_decay * echo[n]);
         current[n] = (span){vmax(current[n].peak, power), current[n].mean + power};
         vec novelty = vmax(power - known, splat(0)) * inverse * inverse;
         vec weight = gains[n] * (novelty * novelty + steady * (power * inverse * inverse));
+        if (boost > 0) weight *= vmax(boost * power * inverse, splat(1));
         total += weight;
+        s->step_weights[n] += weight;
         roots[n] = over_root(weight, weight + TINY);
     }
     for (size_t mic = 0; mic < mics; mic++) {

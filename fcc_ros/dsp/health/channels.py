@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcc_ros.dsp.framing import Framing
-from fcc_ros.dsp.health import SILENT_FAULTS, Fault
+from fcc_ros.dsp.health.faults import SILENT_FAULTS, Fault
 from fcc_ros.dsp.records import Records, baselines_of
 from fcc_ros.dsp.space import plane_wave_misfit, resolved_axes
 

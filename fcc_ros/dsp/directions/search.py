@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fcc_ros.dsp import native
+from fcc_ros.dsp.kernel import variants
 from fcc_ros.dsp.records import Floats, Records, slowness_of
 from fcc_ros.dsp.space import Space, Vector
 
@@ -56,7 +57,9 @@ class DirectionSearch:
         self.tables = _make_tables(slowness / lag_step, lags, self.space, self.spacing)
         self._lag_step = lag_step
         self._lobe_reach = _LOBE_REACH / lag_step * _UPSAMPLING
-        engine = native.SEARCH if use_kernel and native.SEARCH else NumpySearch
+        engine: Any = NumpySearch
+        if use_kernel and variants.VARIANTS:
+            engine = import_module("fcc_ros.dsp.directions._kernel").Search
         self._engine = engine(lags, self.spacing, *self.tables)
 
     def load(self, records: Records, block_alone: bool) -> float:

@@ -6,12 +6,9 @@
 #ifndef FCC_STATE_H
 #define FCC_STATE_H
 
-#include <stdlib.h>
-
+#include "arena.h"
+#include "delays.h"
 #include "fft.h"
-#include "kernel.h"
-
-enum { FLOOR_SPANS = 7, FLOOR_REACH = 3, ALIGNMENT = 64 };
 
 /* Keeps 1 / |x| finite in digital silence, and far below any real signal. */
 #define TINY 1e-36f
@@ -48,8 +45,9 @@ struct fcc_state {
     /* Weights, each (bins). */
     float alpha, keep, steady_weight;
     vec *gains, *powers, *roots, *echo, *floor;
+    vec *step_weights; /* summed over the hops of this step */
     span *span;  /* its mean is still a sum */
-    span *spans; /* (FLOOR_SPANS, bins) */
+    span *spans; /* (floor_spans, bins) */
     float *unfolded;
     size_t floor_hops, hops_in_span, oldest_span;
     float weight, average_weight;
@@ -63,38 +61,16 @@ struct fcc_state {
     uint32_t *gcc_positions;
     vec *curves, *averages, *barriers; /* (pairs, lag_vectors); a barrier bars impossible lags */
     vec *lag_numbers;
+    cvec *lag_shift;      /* (bins): moves lag 0 to the start of a curve */
+    vec *autocorrelation; /* a last row of `curves`, with zeros behind it */
+    float bandwidth;
     fcc_record *blanks;
+    fcc_record_tail *tails;
     char *spare_records;
 
     fcc_health health[FCC_MAX_MICS];
     float suspicion[FCC_MAX_MICS];
 };
-
-INLINE size_t round_up(size_t count, size_t unit) { return (count + unit - 1) / unit * unit; }
-
-/* Under AddressSanitizer, a poisoned gap after each array makes overruns inside the block visible. */
-#ifdef __SANITIZE_ADDRESS__
-#include <sanitizer/asan_interface.h>
-#else
-#define ASAN_POISON_MEMORY_REGION(address, size) ((void)0)
-#endif
-
-typedef struct { char *base; size_t used; } arena;
-
-static void *take(arena *memory, size_t count, size_t size) {
-    size_t start = memory->used, bytes = count * size;
-    memory->used += round_up(bytes, ALIGNMENT) + ALIGNMENT;
-    if (!memory->base) return NULL;
-    ASAN_POISON_MEMORY_REGION(memory->base + start + bytes, memory->used - start - bytes);
-    return memory->base + start;
-}
-
-static void lay_out_fft(fft_plan *plan, size_t size, arena *memory) {
-    plan->size = size;
-    plan->turns = take(memory, 2 * size, sizeof(float));
-    plan->data = take(memory, size + 2, sizeof(cvec));
-    plan->scratch = take(memory, size ? size >> __builtin_ctzl(size) : 0, sizeof(cvec));
-}
 
 /* Run once without a base to measure, and once more to assign. */
 static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
@@ -128,22 +104,27 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->gains = take(memory, s->bins, sizeof(vec));
     s->powers = take(memory, s->bins, sizeof(vec));
     s->roots = take(memory, s->bins, sizeof(vec));
+    s->step_weights = take(memory, s->bins, sizeof(vec));
+    s->lag_shift = take(memory, s->bins, sizeof(cvec));
     s->echo = take(memory, s->bins, sizeof(vec));
     s->span = take(memory, s->bins, sizeof(span));
     s->floor = take(memory, s->bins, sizeof(vec));
-    s->spans = take(memory, FLOOR_SPANS * s->bins, sizeof(span));
-    s->unfolded = take(memory, s->bins * LANES + 2 * FLOOR_REACH, sizeof(float));
+    s->spans = take(memory, (size_t)config->floor_spans * s->bins, sizeof(span));
+    s->unfolded = take(memory, s->bins * LANES + 2 * (size_t)config->floor_reach, sizeof(float));
     s->cross = take(memory, s->pairs * s->bins, sizeof(cvec));
     s->whitened = take(memory, s->bins, sizeof(cvec));
     s->projection = take(memory, groups * s->half * 4, sizeof(vec));
     s->dictionary = take(memory, s->lag_vectors * groups * 8, sizeof(vec));
     s->projected = take(memory, groups * 8, sizeof(float));
     s->gcc_positions = take(memory, lags, sizeof(uint32_t));
-    s->curves = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
+    size_t pair_rows = round_up(s->pairs, LANES) * s->lag_vectors;
+    s->curves = take(memory, pair_rows + s->lag_vectors + round_up((size_t)config->lag_margin, LANES) / LANES, sizeof(vec));
+    if (s->curves) s->autocorrelation = s->curves + pair_rows;
     s->averages = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->barriers = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->lag_numbers = take(memory, s->lag_vectors, sizeof(vec));
     s->blanks = take(memory, s->pairs, sizeof(fcc_record));
+    s->tails = take(memory, s->pairs, sizeof(fcc_record_tail));
     s->spare_records = take(memory, s->pairs, fcc_record_size(lags));
 }
 
@@ -151,10 +132,7 @@ static fcc_state *allocate_state(const fcc_config *config) {
     fcc_state measured = {0};
     arena memory = {NULL, 0};
     lay_out(&measured, config, &memory);
-    memory.base = aligned_alloc(ALIGNMENT, memory.used);
-    if (!memory.base) return NULL;
-    memset(memory.base, 0, memory.used);
-    memory.used = 0;
+    if (!allocate(&memory)) return NULL;
     lay_out((fcc_state *)memory.base, config, &memory);
     return (fcc_state *)memory.base;
 }

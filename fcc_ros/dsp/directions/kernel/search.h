@@ -2,7 +2,7 @@
 #ifndef FCC_SEARCH_H
 #define FCC_SEARCH_H
 
-#include "kernel.h"
+#include "records.h"
 
 /* Curves are upsampled FCC_UPSAMPLING times with a filter of FCC_TAPS taps. */
 enum { FCC_UPSAMPLING = 4, FCC_TAPS = 6 };
@@ -25,18 +25,15 @@ typedef struct {
 
 static inline size_t fcc_fine_lags(size_t lags) { return (lags - FCC_TAPS + 1) * FCC_UPSAMPLING; }
 
-/* Averages curve 0 or 1 of the records in use into `fine`. Returns their weight: 0 if none is. */
-float fcc_merge(const fcc_search *, const void *records, size_t curve);
-
 typedef struct {
     float direction[3], score;
     float flank; /* the mean score one lag either side */
 } fcc_peak;
 
-fcc_peak fcc_find(const fcc_search *);
-
-/* Subtracts `share` of the lobe around a direction, fading out toward `reach` fine lags.
- * Returns the score that it took away. A dip is left as it is. */
-float fcc_take_out(const fcc_search *, const float direction[3], float share, float reach);
+typedef struct {
+    float (*merge)(const fcc_search *, const void *records, size_t curve);
+    fcc_peak (*find)(const fcc_search *);
+    float (*take_out)(const fcc_search *, const float direction[3], float share, float reach);
+} search_variant;
 
 #endif

@@ -3,6 +3,7 @@
 #include "search.h"
 
 #include "simd.h"
+#include "variants.h"
 
 /* Refinement ends at a step of about 0.03 degrees, or after this many moves. */
 #define FINEST_STEP 5e-4f
@@ -22,7 +23,7 @@ static void upsample(const fcc_search *s, float scale) {
     }
 }
 
-float fcc_merge(const fcc_search *s, const void *records, size_t curve) {
+static float fcc_merge(const fcc_search *s, const void *records, size_t curve) {
     size_t lags = s->lags, used = 0;
     float weight = 0;
     memset(s->merged, 0, s->groups * lags * sizeof(float));
@@ -118,7 +119,7 @@ static float refine(const fcc_search *s, float *at) {
     return best;
 }
 
-fcc_peak fcc_find(const fcc_search *s) {
+static fcc_peak fcc_find(const fcc_search *s) {
     fcc_peak peak;
     memcpy(peak.direction, s->grid + 3 * best_grid_point(s), sizeof peak.direction);
     peak.score = refine(s, peak.direction);
@@ -134,7 +135,7 @@ static float distance_from(const fcc_search *s, const float *direction, size_t g
     return fabsf((float)lag - centre - slope[0] * direction[0] - slope[1] * direction[1] - slope[2] * direction[2]);
 }
 
-float fcc_take_out(const fcc_search *s, const float direction[3], float share, float reach) {
+static float fcc_take_out(const fcc_search *s, const float direction[3], float share, float reach) {
     size_t width = fcc_fine_lags(s->lags);
     float *lobe = s->lobe, *counts = s->lobe + width, last = (float)(width - 1), used = 0;
     memset(lobe, 0, 2 * width * sizeof(float));
@@ -160,3 +161,5 @@ float fcc_take_out(const fcc_search *s, const float direction[3], float share, f
         }
     return lobe[0] * used;
 }
+
+const search_variant FCC_THIS_VARIANT = {fcc_merge, fcc_find, fcc_take_out};

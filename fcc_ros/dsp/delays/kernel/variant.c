@@ -2,6 +2,7 @@
 #include "correlation.h"
 #include "input.h"
 #include "peak.h"
+#include "variants.h"
 #include "weighting.h"
 
 static fcc_state *create(const fcc_config *config, const float *projection, const float *dictionary,
@@ -11,6 +12,7 @@ static fcc_state *create(const fcc_config *config, const float *projection, cons
     stft_prepare(s);
     if (config->gcc_size) gcc_prepare(s);
     else fcc_prepare(s, projection, dictionary);
+    autocorrelation_prepare(s);
     peak_prepare(s, blank_records);
     return s;
 }
@@ -28,6 +30,7 @@ static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight,
     if (!floor_hops) memset(s->floor, 0, s->bins * sizeof(vec));
     for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++)
         ((float *)s->gains)[folded_index(s, bin)] = gains[bin];
+    if (!s->config.onset) describe_weights(s, s->gains);
 }
 
 static void mark_gap(fcc_state *s) {
@@ -104,6 +107,10 @@ static int process(fcc_state *s, const fcc_audio *audio, void *records, fcc_heal
             s->newest = s->newest == s->batch ? 0 : s->newest + 1;
             s->hops_in_step++;
             if (!last) continue;
+            if (s->config.onset) {
+                describe_weights(s, s->step_weights);
+                memset(s->step_weights, 0, s->bins * sizeof(vec));
+            }
             write_records(s, next_records);
             faulty |= report_health(s, health);
             next_records += s->pairs * fcc_record_size((size_t)s->config.lags);
@@ -138,11 +145,4 @@ static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, 
     set_float_mode(mode);
 }
 
-#define SYMBOL_OF(variant) fcc_##variant
-#define SYMBOL(variant) SYMBOL_OF(variant)
-#define NAME_OF(variant) #variant
-#define NAME(variant) NAME_OF(variant)
-
-const fcc_variant SYMBOL(FCC_VARIANT) = {
-    NAME(FCC_VARIANT), create, destroy, tune, mark_gap, steps_after, process, repeat_stage,
-};
+const fcc_variant FCC_THIS_VARIANT = {create, destroy, tune, mark_gap, steps_after, process, repeat_stage};

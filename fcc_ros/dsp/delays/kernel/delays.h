@@ -1,26 +1,18 @@
-/* The hot path of fcc_ros, free of Python. reference.py does the same in NumPy. */
-#ifndef FCC_KERNEL_H
-#define FCC_KERNEL_H
+/* Samples to delays, free of Python. reference.py does the same in NumPy. */
+#ifndef FCC_DELAYS_H
+#define FCC_DELAYS_H
 
-#include <stddef.h>
-#include <stdint.h>
-
-enum { FCC_MAX_MICS = 16, FCC_MAX_CHANNELS = 64, FCC_MAX_FRAME = 8192, FCC_MAX_LAGS = 4096 };
+#include "records.h"
 
 /* Mirrors CONFIG in native.py. plan.py explains each value. */
 typedef struct {
     int32_t mics, frame_size, top_bin, hops_per_step, lags;
     int32_t even_rank, odd_rank, gcc_size, onset, fault_hops;
+    int32_t lag_margin, floor_spans, floor_reach;
     float floor_factor, echo_factor, echo_decay, phat_weight;
     float weak_ratio, noisy_ratio, fault_recovery, clip_swing, clip_share;
+    float prominence, bin_width;
 } fcc_config;
-
-/* Mirrors records.py. Two curves of `lags` floats follow each record. */
-typedef struct {
-    float x, y, z;
-    uint32_t mic_a, mic_b;
-    float tdoa, angle, confidence, max_tdoa, lag_step, weight;
-} fcc_record;
 
 typedef enum { FCC_OK, FCC_DEAD, FCC_INVALID, FCC_COPY, FCC_WEAK, FCC_NOISY, FCC_CLIPPING } fcc_fault;
 
@@ -46,9 +38,8 @@ typedef enum {
 
 typedef struct fcc_state fcc_state;
 
-/* pipeline.c, compiled once for each instruction set. */
+/* variant.c, compiled once for each instruction set. */
 typedef struct {
-    const char *name;
     /* Copies its tables: projection (rank, top_bin / 2 + 1), dictionary (2 rank, lags) and one
      * record a pair. Returns NULL without memory. Nothing else allocates. */
     fcc_state *(*create)(const fcc_config *, const float *projection, const float *dictionary,
@@ -62,12 +53,5 @@ typedef struct {
     /* For benchmarks: repeats one stage for `hops` hops on the state that process() left. */
     void (*repeat_stage)(fcc_state *, fcc_stage, const fcc_audio *, size_t hops);
 } fcc_variant;
-
-/* The variants that this processor can run, best first. NULL past the last. */
-const fcc_variant *fcc_variant_at(size_t index);
-
-static inline size_t fcc_record_size(size_t lags) {
-    return sizeof(fcc_record) + 2 * lags * sizeof(float);
-}
 
 #endif

@@ -6,11 +6,11 @@ import math
 from typing import NamedTuple
 
 from fcc_ros.config.limits import MAX_SOURCES
-from fcc_ros.dsp.advice import SteadySoundWatch
+from fcc_ros.dsp.directions.advice import SteadySoundWatch
+from fcc_ros.dsp.directions.search import DirectionSearch, Peak
+from fcc_ros.dsp.directions.zone import Zone
 from fcc_ros.dsp.records import Records
-from fcc_ros.dsp.search import DirectionSearch, Peak
 from fcc_ros.dsp.space import Vector, dot
-from fcc_ros.dsp.zone import Zone
 
 # What a score reaches without any source. Noise gives less with more pairs. A diffuse field
 # gives more on a smaller array, and most where all delays are near zero.

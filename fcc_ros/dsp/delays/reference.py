@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcc_ros.dsp import plan as constants
-from fcc_ros.dsp.health import SILENT_FAULTS, Fault, Verdicts, inspect_hop
-from fcc_ros.dsp.plan import Plan, Tuning
+from fcc_ros.dsp.delays import plan as constants
+from fcc_ros.dsp.delays.plan import Plan, Tuning
+from fcc_ros.dsp.health.faults import SILENT_FAULTS, Fault, Verdicts, inspect_hop
 from fcc_ros.dsp.records import Floats, Records
 
 Spectra = NDArray[np.complex128]
@@ -32,6 +32,7 @@ class NumpyEngine:
         self._cross: Spectra = np.zeros((len(pairs), plan.top_bin + 1), complex)
         self._average: Floats = np.zeros((len(pairs), plan.lags))
         self._weight = self._average_weight = 0.0
+        self._step_weights: Floats = np.zeros(plan.top_bin + 1)
         self._hops_in_step = 0
         self.mark_gap()
 
@@ -82,6 +83,7 @@ class NumpyEngine:
             weights = self._onset_weights(spectra[level])
             self._cross += weights * self._cross_spectra(_phase(spectra))
             self._weight += weights.sum()
+            self._step_weights += weights
 
     def _cross_spectra(self, spectra: Spectra) -> Spectra:
         return spectra[self._first] * spectra[self._second].conj()
@@ -91,7 +93,11 @@ class NumpyEngine:
         known = self._background.floor + constants.ECHO_FACTOR * self._background.echo
         self._background.learn(power, self._tuning.floor_hops)
         novelty = np.maximum(power - known, 0) / (power + _TINY)
-        return self._tuning.gains * (novelty**2 + self._tuning.steady_weight * (power > 0))
+        weights = self._tuning.gains * (novelty**2 + self._tuning.steady_weight * (power > 0))
+        if not self._tuning.floor_hops:
+            prominent = constants.PROMINENCE * np.sqrt(power[self._tuning.gains > 0]).mean()
+            weights *= np.maximum(np.sqrt(power) / (prominent + 1e-18), 1)
+        return weights
 
     def _end_step(self) -> Records:
         records = self._plan.blank_records.copy()
@@ -109,12 +115,24 @@ class NumpyEngine:
             curves = block = self._correlate(self._tuning.gains * _phase(self._cross))
             evidence = self._weight
         records["correlation"], records["block_correlation"] = curves, block
+        self._describe_weights(records)
         records["weight"], self._weight = self._weight, 0.0
 
         records["tdoa"], height = _interpolate_peaks(curves, records)
         records["angle"] = np.minimum(np.arccos(records["tdoa"] / records["max_tdoa"]), 3.1415925)
         records["confidence"] = np.clip(height, 0, 1) * evidence / (evidence + 1)
         return records
+
+    def _describe_weights(self, records: Records) -> None:
+        plan, margin = self._plan, constants.LAG_MARGIN
+        weights = self._step_weights if plan.onset else self._tuning.gains
+        self._step_weights = np.zeros(plan.top_bin + 1)
+        bin_width = plan.framing.sample_rate / plan.framing.frame_size
+        records["bandwidth"] = bin_width * weights.sum() ** 2 / (weights @ weights + _TINY)
+        # The curve is even, so it is shifted to start at lag 0, and then reaches twice as far.
+        turn = 2 * np.pi * (plan.lags // 2 - margin) / (plan.gcc_size or 4 * plan.top_bin)
+        curve = self._correlate(weights[None] * np.exp(1j * turn * np.arange(plan.top_bin + 1)))
+        records["autocorrelation"][:, :-margin] = curve[:, margin:] / (weights.sum() + 1e-20)
 
     def _correlate(self, spectra: Spectra) -> Floats:
         if self._plan.bases:

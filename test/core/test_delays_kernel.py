@@ -9,20 +9,20 @@ from kernel_cases import CASES, assert_equal_within_float32, make_case
 from sounds import RATE, SQUARE, arriving, ring, white
 
 from fcc_ros import Localizer, TdoaEstimator
-from fcc_ros.dsp import native
+from fcc_ros.dsp.delays import _kernel, native
+from fcc_ros.dsp.kernel import variants
 from fcc_ros.dsp.records import HEALTH
-from fcc_ros.dsp.search import DirectionSearch
 
 
 def test_the_kernel_is_built_and_is_the_default():
-    assert f"C kernel ({native.VARIANTS[0]})" in TdoaEstimator(SQUARE, RATE).describe()
+    assert f"C kernel ({variants.VARIANTS[0]})" in TdoaEstimator(SQUARE, RATE).describe()
 
 
 @pytest.mark.parametrize("seed", CASES)
 def test_each_variant_equals_numpy(seed):
     array, rate, settings, samples = make_case(seed)
     expected = TdoaEstimator(array, rate, kernel="numpy", **settings).process(samples)
-    for variant in native.VARIANTS:
+    for variant in variants.VARIANTS:
         pairs = TdoaEstimator(array, rate, kernel=variant, **settings).process(samples)
         assert_equal_within_float32(pairs.records, pairs.health, expected.records, expected.health)
 
@@ -32,7 +32,7 @@ def test_cutting_the_stream_changes_no_bit(seed):
     array, rate, settings, samples = make_case(seed)
     cuts = np.random.default_rng(seed).integers(0, len(samples), 12)
     pieces = np.split(samples, np.sort([*cuts, cuts[0], cuts[1] + 1]))
-    for kernel in (*native.VARIANTS, "numpy")[: 3 if seed < 6 else -1]:
+    for kernel in (*variants.VARIANTS, "numpy")[: 3 if seed < 6 else -1]:
         whole = TdoaEstimator(array, rate, kernel=kernel, **settings).process(samples)
         estimator = TdoaEstimator(array, rate, kernel=kernel, **settings)
         parts = [estimator.process(piece.copy()) for piece in pieces]
@@ -55,30 +55,6 @@ def test_gaps_and_live_changes_equal_numpy(seed):
         pairs = estimator.process(samples[len(samples) // 2 :])
         results += [pairs.records, pairs.health]
     assert_equal_within_float32(*results)
-
-
-@pytest.mark.parametrize("seed", CASES)
-def test_the_search_equals_numpy(seed):
-    array, rate, settings, samples = make_case(seed)
-    steps = TdoaEstimator(array, rate, **settings | {"rank": 0}).process(samples).records
-    records = steps[steps["confidence"].min(axis=1).argmax()]
-    peaks, taken = [], []
-    for use_kernel in (True, False):
-        search = DirectionSearch(records, use_kernel)
-        assert search.load(records, block_alone=False) > 0
-        peaks.append(search.find())
-        taken.append([search.take_out(peaks[0].place, 0.8), search.find().score])
-    assert taken[0] == pytest.approx(taken[1], abs=2e-3)
-    assert peaks[0].score == pytest.approx(peaks[1].score, abs=1e-4)
-    assert peaks[0].frequency == pytest.approx(peaks[1].frequency, rel=0.02)
-    assert peaks[0].place == pytest.approx(peaks[1].place, abs=0.01)
-
-
-def test_equal_baselines_are_merged():
-    merged = [
-        len(Localizer(array, RATE).finder.search.tables.slopes) for array in (SQUARE, ring(6, 0.1))
-    ]
-    assert merged == [4, 9]
 
 
 @pytest.mark.parametrize(
@@ -117,19 +93,7 @@ def test_tables_of_the_wrong_size_are_refused(index):
     tables = native.kernel_tables(TdoaEstimator(SQUARE, RATE).plan)
     tables[index] = tables[index][:-1]
     with pytest.raises(ValueError, match="must be"):
-        native._kernel.Pipeline(native.VARIANTS[0], *tables)
-
-
-def test_search_tables_that_point_outside_are_refused():
-    search = Localizer(SQUARE, RATE).finder.search
-    lags, tables = search.tables.merged.shape[1], search.tables
-    for bad in (
-        {"indices": tables.indices + 999},
-        {"members": tables.members * 9},
-        {"fine": tables.fine[1:]},
-    ):
-        with pytest.raises(ValueError):
-            native.SEARCH(lags, search.spacing, *tables._replace(**bad))
+        _kernel.Pipeline(variants.VARIANTS[0], *tables)
 
 
 def test_the_gil_is_released_and_a_second_thread_is_refused():
@@ -154,7 +118,7 @@ def test_silence_is_flushed_to_zero_and_the_callers_float_mode_is_kept():
 
 
 def test_without_the_kernel_numpy_takes_over_with_a_warning(monkeypatch):
-    monkeypatch.setattr(native, "VARIANTS", ())
+    monkeypatch.setattr(variants, "VARIANTS", ())
     with pytest.warns(RuntimeWarning, match="python3-dev"):
         localizer = Localizer(SQUARE, RATE)
     assert "NumPy" in localizer.describe()

@@ -1,0 +1,1 @@
+"""Samples to each pair's delay: STFT, weighting, Fast Cross-Correlation and the peak."""

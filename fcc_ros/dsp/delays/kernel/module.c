@@ -1,0 +1,171 @@
+/* The Python face of the delays' kernel. Every buffer is checked here. */
+#include "binding.h"
+#include "delays.h"
+
+FCC_DECLARE_VARIANTS(fcc_variant);
+
+typedef struct {
+    PyObject_HEAD
+    const fcc_variant *variant;
+    fcc_state *state;
+    fcc_config config;
+    int busy;
+} Pipeline;
+
+static size_t pair_count(const fcc_config *c) { return (size_t)(c->mics * (c->mics - 1) / 2); }
+
+static int is_valid_config(const fcc_config *c) {
+    int valid = within(c->mics, 2, FCC_MAX_MICS) && within(c->frame_size, 16, FCC_MAX_FRAME_SIZE) &&
+                c->frame_size % 4 == 0 && within(c->top_bin, 2, c->frame_size / 2) && c->top_bin % 2 == 0 &&
+                c->hops_per_step >= 1 && within(c->lags, 5, FCC_MAX_LAGS) && c->lags % 2 == 1 &&
+                within(c->even_rank, 0, c->lags) && within(c->odd_rank, 0, c->lags) &&
+                (c->gcc_size == 0 || within(c->gcc_size, 2 * c->top_bin, 4 * FCC_MAX_FRAME_SIZE)) &&
+                within(c->lag_margin, 0, c->lags / 2) && within(c->floor_spans, 1, 64) &&
+                within(c->floor_reach, 0, 64) && c->weak_ratio >= 0 && c->weak_ratio <= 1 && c->noisy_ratio >= 1;
+    return valid || fail("config is out of range");
+}
+
+static PyObject *pipeline_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
+    const char *name;
+    Py_buffer in[4];
+    if (!PyArg_ParseTuple(args, "sy*y*y*y*", &name, in, in + 1, in + 2, in + 3)) return NULL;
+    Pipeline *self = NULL;
+    const fcc_variant *variant = known_variant(FCC_VARIANT_NAMED(name));
+    const fcc_config *c = in[0].buf;
+    if (variant && holds(in, 1, sizeof *c, "config") && is_valid_config(c)) {
+        size_t rank = (size_t)(c->even_rank + c->odd_rank), lags = (size_t)c->lags;
+        if (holds(in + 1, rank * (size_t)(c->top_bin / 2 + 1), sizeof(float), "projection") &&
+            holds(in + 2, 2 * rank * lags, sizeof(float), "dictionary") &&
+            holds(in + 3, pair_count(c), fcc_record_size(lags), "records"))
+            self = (Pipeline *)type->tp_alloc(type, 0);
+    }
+    if (self) {
+        self->variant = variant;
+        self->config = *c;
+        self->state = variant->create(c, in[1].buf, in[2].buf, in[3].buf);
+        if (!self->state) {
+            Py_CLEAR(self);
+            PyErr_NoMemory();
+        }
+    }
+    release(in, 4);
+    return (PyObject *)self;
+}
+
+static void pipeline_dealloc(PyObject *object) {
+    Pipeline *self = (Pipeline *)object;
+    self->variant->destroy(self->state);
+    Py_TYPE(object)->tp_free(object);
+}
+
+static PyObject *pipeline_tune(PyObject *object, PyObject *args) {
+    Pipeline *self = (Pipeline *)object;
+    float alpha, steady_weight;
+    int floor_hops;
+    Py_buffer gains;
+    if (!PyArg_ParseTuple(args, "fify*", &alpha, &floor_hops, &steady_weight, &gains)) return NULL;
+    int ok = is_idle(self->busy) && holds(&gains, (size_t)self->config.top_bin + 1, sizeof(float), "gains");
+    if (ok) self->variant->tune(self->state, alpha, floor_hops, steady_weight, gains.buf);
+    release(&gains, 1);
+    return ok ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *pipeline_mark_gap(PyObject *object, PyObject *Py_UNUSED(args)) {
+    Pipeline *self = (Pipeline *)object;
+    if (!is_idle(self->busy)) return NULL;
+    self->variant->mark_gap(self->state);
+    Py_RETURN_NONE;
+}
+
+/* Copies the map, which another thread could change after the check. */
+static int describe_audio(const Pipeline *self, const Py_buffer *samples, const Py_buffer *given_map,
+                          int32_t *map, fcc_audio *audio) {
+    const char *code = samples->format + (samples->format[0] == '=' || samples->format[0] == '@');
+    int integer = !strcmp(code, "h") || !strcmp(code, "i") || !strcmp(code, "l");
+    if (integer && samples->itemsize <= 4) audio->format = samples->itemsize == 2 ? FCC_INT16 : FCC_INT32;
+    else if (!strcmp(code, "f")) audio->format = FCC_FLOAT32;
+    else if (!strcmp(code, "d")) audio->format = FCC_FLOAT64;
+    else return fail("samples must be int16, int32, float32 or float64");
+    if (samples->ndim != 2 || samples->shape[1] > FCC_MAX_CHANNELS ||
+        (samples->len && (uintptr_t)samples->buf % (size_t)samples->itemsize))
+        return fail("samples must be aligned, of shape (frames, channels), with at most 64 channels");
+    if (!holds(given_map, (size_t)self->config.mics, sizeof(int32_t), "map")) return 0;
+    memcpy(map, given_map->buf, (size_t)given_map->len);
+    uint64_t taken = 0;
+    for (int32_t mic = 0; mic < self->config.mics; mic++) {
+        if (!within(map[mic], 0, (int32_t)samples->shape[1] - 1) || taken >> map[mic] & 1)
+            return fail("map must name distinct channels of the samples");
+        taken |= (uint64_t)1 << map[mic];
+    }
+    audio->data = samples->buf;
+    audio->frames = (size_t)samples->shape[0];
+    audio->channels = (size_t)samples->shape[1];
+    audio->map = map;
+    return 1;
+}
+
+static int to_samples(PyObject *object, void *buffer) {
+    if (!object) {
+        PyBuffer_Release(buffer);
+        return 0;
+    }
+    return PyObject_GetBuffer(object, buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT) ? 0 : Py_CLEANUP_SUPPORTED;
+}
+
+static PyObject *pipeline_process(PyObject *object, PyObject *args) {
+    Pipeline *self = (Pipeline *)object;
+    Py_buffer in[4];
+    if (!PyArg_ParseTuple(args, "O&y*w*w*", to_samples, in, in + 1, in + 2, in + 3)) return NULL;
+    int32_t map[FCC_MAX_MICS];
+    fcc_audio audio;
+    int faulty = 0, ok = is_idle(self->busy) && describe_audio(self, in, in + 1, map, &audio);
+    if (ok) {
+        size_t steps = self->variant->steps_after(self->state, audio.frames);
+        ok = holds(in + 2, steps * pair_count(&self->config), fcc_record_size((size_t)self->config.lags), "records") &&
+             holds(in + 3, steps * (size_t)self->config.mics, sizeof(fcc_health), "health");
+    }
+    if (ok) {
+        self->busy = 1;
+        Py_BEGIN_ALLOW_THREADS
+        faulty = self->variant->process(self->state, &audio, in[2].buf, in[3].buf);
+        Py_END_ALLOW_THREADS
+        self->busy = 0;
+    }
+    release(in, 4);
+    return ok ? PyBool_FromLong(faulty) : NULL;
+}
+
+static PyObject *pipeline_repeat_stage(PyObject *object, PyObject *args) {
+    Pipeline *self = (Pipeline *)object;
+    Py_buffer in[2];
+    int stage, hops;
+    if (!PyArg_ParseTuple(args, "iO&y*i", &stage, to_samples, in, in + 1, &hops)) return NULL;
+    int32_t map[FCC_MAX_MICS];
+    fcc_audio audio;
+    int ok = is_idle(self->busy) && describe_audio(self, in, in + 1, map, &audio) &&
+             ((within(stage, 0, FCC_STAGE_COUNT - 1) && hops >= 0 && audio.frames) || fail("nothing to repeat"));
+    if (ok) self->variant->repeat_stage(self->state, (fcc_stage)stage, &audio, (size_t)hops);
+    release(in, 2);
+    return ok ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyMethodDef pipeline_methods[] = {
+    {"tune", pipeline_tune, METH_VARARGS, "tune(alpha, floor_hops, steady_weight, gains)"},
+    {"mark_gap", pipeline_mark_gap, METH_NOARGS, "mark_gap()"},
+    {"process", pipeline_process, METH_VARARGS, "process(samples, map, records, health) -> any fault"},
+    {"repeat_stage", pipeline_repeat_stage, METH_VARARGS, "repeat_stage(stage, samples, map, hops)"},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyTypeObject pipeline_type = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "fcc_ros.dsp.delays._kernel.Pipeline",
+    .tp_doc = "Pipeline(variant, config, projection, dictionary, blank_records)",
+    .tp_basicsize = sizeof(Pipeline),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = pipeline_new,
+    .tp_dealloc = pipeline_dealloc,
+    .tp_methods = pipeline_methods,
+};
+
+FCC_DEFINE_MODULE(pipeline_type)

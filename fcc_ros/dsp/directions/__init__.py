@@ -1,0 +1,1 @@
+"""The pairs' curves to sources."""
