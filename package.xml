@@ -27,12 +27,12 @@
   <exec_depend>python3-alsaaudio</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-soundfile</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>python3-pytest</test_depend>
-  <test_depend>python3-scipy</test_depend>
   <test_depend>rosgraph_msgs</test_depend>
 
   <export>

@@ -71,7 +71,7 @@ setup(
         for job in RECIPE["jobs"]()
     ],
     cmdclass={"build_ext": BuildKernel},
-    install_requires=["numpy>=1.21", "PyYAML", "soundfile", "matplotlib", "tqdm"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "soundfile", "matplotlib", "tqdm"],
     extras_require={
         "alsa": ["pyalsaaudio"],
         "ros": [

@@ -169,6 +169,10 @@ def _calibrate(parser: _Parser) -> str:
     parser.set_defaults(handler="calibrate:calibrate")
     parser.add_argument("--front", metavar="FILE", help="a sound from the robot's front")
     parser.add_argument("--left", metavar="FILE", help="a sound from its left; without both, live")
+    parser.add_argument("--back", metavar="FILE", help="a sound from behind it")
+    parser.add_argument(
+        "--right", metavar="FILE", help="one from its right; all four sounds also give delays"
+    )
     parser.add_argument(
         "--output", default="calibrated_array.yaml", metavar="YAML", help="default %(default)s"
     )

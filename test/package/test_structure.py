@@ -45,7 +45,7 @@ def test_imports_point_one_way(path):
             assert LAYERS.index(inner[0]) <= LAYERS.index(layer)
         elif package == "rclpy" or package.endswith(("_msgs", "_interfaces")):
             assert layer == "nodes"
-        elif layer == "dsp":
+        elif layer == "dsp" and path.name != "recipe.py":  # which builds the kernels
             assert package not in ("os", "pathlib", "io", "yaml", "soundfile", "alsaaudio")
 
 
