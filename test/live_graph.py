@@ -11,9 +11,9 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from graph_tools import command_for, running
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 OK, WARN, ERROR = b"\0", b"\1", b"\2"
@@ -119,6 +119,15 @@ class Graph(ExitStack):
             if future.done():
                 return future.result()
         raise AssertionError(f"{name} does not answer")
+
+    def get_parameters(self, node, names):
+        values = self.call(GetParameters, f"{node}/get_parameters", names=list(names)).values
+        return dict(zip(names, map(parameter_value_to_python, values), strict=True))
+
+    def node_names(self):
+        """Return the names in this graph's namespace, but for the probe's, with any repeats."""
+        found = self.node.get_node_names_and_namespaces()
+        return sorted(name for name, space in found if space == self.namespace and name != "probe")
 
     def set_parameter(self, node, name, value):
         parameters = [Parameter(name, value=value).to_parameter_msg()]

@@ -11,7 +11,9 @@ from typing import Any, NoReturn
 
 from fcc_ros.cli.terminal import FORMATS
 from fcc_ros.config import values
+from fcc_ros.config.launching import ARGUMENTS
 from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.sections import TYPO
 from fcc_ros.config.settings import (
     ALL_SETTINGS,
     NODE_GROUPS,
@@ -20,7 +22,7 @@ from fcc_ros.config.settings import (
     TdoaSettings,
     definitions,
 )
-from fcc_ros.errors import FccError, unknown_name
+from fcc_ros.errors import FccError, nearest, unknown_name
 
 _FILE_HELP = "a WAV or FLAC file, - for standard input, or demo for a synthetic talker"
 _DEVICE_SETTINGS = [*definitions(ArraySettings), "device", "sample_rate", "sample_format"]
@@ -36,19 +38,23 @@ class _Parser(argparse.ArgumentParser):
         raise FccError(f"{message}. See `{self.prog} --help`")
 
     def parse(self, argv: Sequence[str]) -> argparse.Namespace:
-        """Adds `ros_args` and `parameters`, in which flags win over files and -p."""
-        cut = argv.index("--ros-args") if "--ros-args" in argv else len(argv)
-        own = _spell_switches(argv[:cut])
+        """Adds `ros_args`, and `parameters`, in which flags win over files and -p."""
+        own, ros_args = _split_ros_args(argv)
+        own = _spell_switches(own)
         for flag in (word.split("=")[0] for word in own if re.match(r"--\w", word)):
             if flag not in self._option_string_actions:
                 raise unknown_name("flag", flag, self._option_string_actions)
-        arguments = self.parse_args(own)
-        if argv[cut:] and not self.get_default("uses_ros"):
+        arguments, left = self.parse_known_intermixed_args(own)
+        uses_ros = self.get_default("uses_ros")
+        for word in left:
+            if not (uses_ros and _is_bare_remap(word)):
+                self.error(f"unrecognized arguments: {word}")
+            ros_args += ["--ros-args", "-r", word]
+        if ros_args and not uses_ros:
             self.error("--ros-args is only for run, monitor and the nodes")
-        parameters = arguments.parameters = Parameters()
-        for name in getattr(arguments, "params_file", None) or []:
-            parameters.add_file(name)
-        arguments.ros_args = parameters.take_from(argv[cut:])
+        files = getattr(arguments, "params_file", None) or []
+        parameters = arguments.parameters = Parameters(files, ros_args, self.get_default("node"))
+        arguments.ros_args = ros_args
         given = {name: value for name, value in vars(arguments).items() if value is not None}
         parameters.add_values(
             {
@@ -232,6 +238,26 @@ def _add_node_arguments(parser: _Parser, names: list[str], node: str | None) -> 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def _split_ros_args(argv: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return our words and ROS's, which run from each --ros-args to the next --."""
+    own: list[str] = []
+    ros_args: list[str] = []
+    current = own
+    for word in argv:
+        if word == "--" and current is ros_args:
+            current = own
+        else:
+            current = ros_args if word == "--ros-args" else current
+            current.append(word)
+    return own, ros_args
+
+
+def _is_bare_remap(word: str) -> bool:
+    """rcl takes `doa:=heading` without -r too. But `source:=demo` was meant as a setting."""
+    rule = re.fullmatch(r"(?:\w+:)?([\w/~]+):=[\w/~]+", word)
+    return bool(rule and not nearest(rule[1], [*ALL_SETTINGS, *ARGUMENTS], TYPO))
 
 
 def _spell_switches(argv: Sequence[str]) -> list[str]:

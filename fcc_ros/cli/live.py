@@ -14,7 +14,7 @@ from fcc_ros.errors import FccError
 def run(arguments: argparse.Namespace) -> None:
     with _needing_ros():
         from fcc_ros.nodes.graph import run_nodes
-    run_nodes(arguments.node, arguments.parameters, arguments.ros_args)
+    run_nodes(arguments.node, arguments.parameters)
 
 
 def monitor(arguments: argparse.Namespace) -> None:

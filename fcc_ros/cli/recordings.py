@@ -45,7 +45,7 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the settings from flags and parameter files."""
     given: dict[str, Any] = {}
     for node in NODE_GROUPS:
-        given |= arguments.parameters.for_node(node, f"/{node}")
+        given |= arguments.parameters.for_node(node)
     for warning in arguments.parameters.warnings:
         say(f"warning: {warning}")
     return given

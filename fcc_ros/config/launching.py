@@ -33,29 +33,28 @@ def plan_launch(arguments: Mapping[str, str], rviz_config: str) -> list[Process]
     """Return the processes for launch `arguments`. Those that are missing take their defaults."""
     given = {name: arguments.get(name) or default for name, (default, _) in ARGUMENTS.items()}
     chosen = {name: given[name] for name in (*_SETTINGS, "use_sim_time") if given[name]}
-    parameters = Parameters()
-    if given["params_file"]:
-        parameters.add_file(given["params_file"])
+    namespace = given["namespace"] or None
+    files = [given["params_file"]] if given["params_file"] else []
+    parameters = Parameters(files, ["-r", f"__ns:=/{given['namespace'].strip('/')}"])
     parameters.add_values(chosen)
-    capture = parameters.for_node(
-        "audio_capture", f"/{given['namespace']}/audio_capture".replace("//", "/")
-    )
 
     # As flags the values stay text. launch_ros would read a parameter's value as YAML.
-    flags = [f"--params-file={given['params_file']}"] if given["params_file"] else []
+    flags = [f"--params-file={name}" for name in files]
     flags += [f"--{name.replace('_', '-')}={value}" for name, value in chosen.items()]
-    namespace = given["namespace"] or None
     if values.to_bool("use_composition", given["use_composition"]):
         processes = [Process("fcc_ros", "fcc_ros", ["run", *flags], namespace)]
     else:
-        processes = [Process("fcc_ros", node, flags, namespace) for node in nodes_for(capture)]
+        processes = [Process("fcc_ros", node, flags, namespace) for node in nodes_for(parameters)]
     if values.to_bool("rviz", given["rviz"]):
-        view = ["-d", rviz_config, "-f", StreamSettings.pick(capture).frame_id]
+        frame_id = StreamSettings.pick(parameters.for_node("audio_capture")).frame_id
+        view = ["-d", rviz_config, "-f", frame_id]
         # First, because launch leaves earlier processes running when a package is missing.
         processes.insert(0, Process("rviz2", "rviz2", view, namespace))
     return processes
 
 
-def nodes_for(capture_values: Mapping[str, object]) -> list[str]:
-    captures = SourceSettings.pick(capture_values).source != "topic"
-    return [node for node in NODE_GROUPS if captures or node != "audio_capture"]
+def nodes_for(parameters: Parameters) -> list[str]:
+    """Return the kinds of node that make up the graph. A kind that may be left out says when."""
+    source = SourceSettings.pick(parameters.for_node("audio_capture")).source
+    wanted = {"audio_capture": source != "topic"}
+    return [kind for kind in NODE_GROUPS if wanted.get(kind, True)]

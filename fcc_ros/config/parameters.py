@@ -1,155 +1,147 @@
-"""ROS parameter files and -p arguments, read without ROS.
+"""The values that parameter files, -p arguments and flags give to each node.
 
 rcl's own parser refuses much of what people type, such as [0.03, 0, 0] or a byte-order mark,
-and ignores a misspelt name. So these arguments never reach it.
+and ignores a misspelt name. So these arguments never reach it, and we accept what it accepts.
 """
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
+from fcc_ros.config.node_names import NodeNames
+from fcc_ros.config.sections import EVERY_NODE, TYPO, Section, parse_rule, read_sections
 from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, definitions
-from fcc_ros.config.yaml_file import read_yaml, to_path
 from fcc_ros.errors import FccError, nearest, shown, unknown_name
 
 ROS_OWN = ("use_sim_time", "start_type_description_service")
-_KEY = "ros__parameters"
-_TYPO = 0.75  # a name at least this like one of ours is taken for a misspelling
+_KNOWN = (*ALL_SETTINGS, *ROS_OWN)
 
 
-class Section(NamedTuple):
-    pattern: str  # node names, with * and ** as wildcards
-    values: dict[str, Any]
-
-    @property
-    def shared(self) -> bool:
-        return self.pattern.endswith("*")
-
-    def applies_to(self, full_name: str) -> bool:
-        """Unlike in ROS, a name with no leading slash holds in every namespace."""
-        pattern = self.pattern if self.pattern.startswith("/") else f"/**/{self.pattern}"
-        parts = {"**": "(/[^/]+)*", "*": "/[^/]+"}
-        regex = "".join(
-            parts.get(part, f"/{re.escape(part)}") for part in pattern.split("/") if part
-        )
-        return bool(re.fullmatch(regex, full_name))
-
-
-@dataclass
 class Parameters:
-    """Layers of values, of which a later one wins. Within one, a node's own section wins."""
+    """Layers of values, of which a later one wins. Within one, a node's own section wins.
 
-    layers: list[tuple[str, list[Section]]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    The layers are `files`, then the files and the -p of `ros_args`, then what is added.
+    `only`: the process runs this kind of node alone. `names.ros_args` is what is left for rcl.
+    """
 
-    def add_file(self, name: str) -> None:
-        origin = f"parameter file {shown(name)}"
-        content = read_yaml(to_path(name))
-        try:
-            self._add(origin, list(_sections(content or {}, "")))
-        except FccError as error:
-            raise FccError(f"{origin}: {error}") from None
-
-    def add_values(self, values: dict[str, Any]) -> None:
-        self._add("", [Section("/**", values)])
-
-    def take_from(self, ros_args: Sequence[str]) -> list[str]:
-        """Add the --params-file and -p arguments. Return the others, which are for rcl."""
-        others, rules = [], []
-        arguments = iter(ros_args)
+    def __init__(
+        self, files: Sequence[str] = (), ros_args: Sequence[str] = (), only: str | None = None
+    ) -> None:
+        self.warnings: list[str] = []
+        self._layers: list[list[Section]] = []
+        given: list[str | Section] = [*files]
+        others, arguments = [], iter(ros_args)
         for argument in arguments:
             if argument == "--params-file":
-                self.add_file(next(arguments, ""))
+                given.append(next(arguments, ""))
             elif argument in ("-p", "--param"):
-                rules.append(_parse_rule(next(arguments, "")))
+                given.append(parse_rule(next(arguments, "")))
             else:
                 others.append(argument)
-        self._add("", rules)
-        return others
+        self.names = NodeNames(others, only)
 
-    def for_node(self, kind: str, full_name: str) -> dict[str, Any]:
-        """Return the values given for one of the three nodes, which runs under `full_name`."""
-        known = [*definitions(*NODE_GROUPS[kind]), *ROS_OWN]
+        rules: list[Section] = []
+        for each in given:
+            if isinstance(each, Section):
+                rules.append(each)
+            else:
+                self._add_file(each, rules)
+        self._add("-p", rules)
+
+    def add_values(self, values: dict[str, Any]) -> None:
+        self._add("", [Section(EVERY_NODE, values)])
+
+    def for_node(self, kind: str) -> dict[str, Any]:
+        """Return the values given for a kind of node. They are not converted yet."""
         result: dict[str, Any] = {}
-        for origin, sections in self.layers:
-            layer: dict[str, Any] = {}
-            for section in sorted(sections, key=lambda section: not section.shared):
-                if section.applies_to(full_name):
-                    _check_own(section, known, origin)
-                    layer |= section.values
+        for sections in self._layers:
+            layer = self._values_for(kind, sections)
             result |= _overruled(layer, result) | layer
+        known = [*definitions(*NODE_GROUPS[kind]), *ROS_OWN]
         return {name: value for name, value in result.items() if name in known}
+
+    def _values_for(self, kind: str, sections: list[Section]) -> dict[str, Any]:
+        ordered = sorted(sections, key=lambda section: not self._is_shared(section))
+        return {
+            name: value
+            for section in ordered
+            if kind in self._addressees(section)
+            for name, value in section.values.items()
+        }
+
+    def _addressees(self, section: Section) -> list[str]:
+        names = self.names
+        return [k for k in names.kinds if section.applies_to(names.own(k) + names.shared())]
+
+    def _is_shared(self, section: Section) -> bool:
+        return section.pattern.endswith("*") or section.applies_to(self.names.shared())
+
+    def _add_file(self, name: str, earlier_rules: list[Section]) -> None:
+        origin = f"parameter file {shown(name)}"
+        sections, repeated = read_sections(name, origin)
+        self._add(origin, sections)
+        if not any(self._addressees(s) or s.node in NODE_GROUPS for s in sections):
+            names = ", ".join(self.names.own(kind)[0] for kind in self.names.kinds)
+            self._warn(f"{origin} has no section for /** or {names}")
+        for key in sorted(repeated & {*ALL_SETTINGS}):
+            self._warn(f"{origin}: {key} is given twice, and the last value holds")
+        for kind in self.names.kinds:
+            stored, ruled = (self._values_for(kind, each) for each in (sections, earlier_rules))
+            for key in _KNOWN:
+                if key in stored and key in ruled and stored[key] != ruled[key]:
+                    self._warn(
+                        f"-p {key} wins over {origin}, though ROS would take the later of the "
+                        "two: give it once"
+                    )
 
     def _add(self, origin: str, sections: list[Section]) -> None:
         for section in sections:
-            _check_node_name(section.pattern)
-            for name in section.values if section.shared else ():
-                self._check_shared(name)
-            for name in [name for name in ALL_SETTINGS if section.values.get(name, "") is None]:
-                self.warnings.append(f"{origin}: {name} has no value, so it is left unset")
-                del section.values[name]
-        ours = [s for s in sections if s.shared or s.pattern.rpartition("/")[2] in NODE_GROUPS]
-        if origin and not ours:
-            self.warnings.append(f"{origin} has no section for /** or {', '.join(NODE_GROUPS)}")
-        self.layers.append((origin, sections))
+            if not (addressees := self._addressees(section)):
+                self._check_node_name(section, sections)
+                continue
+            for name, value in list(section.values.items()):
+                self._check_name(name, section, addressees, origin)
+                if value is None and name in _KNOWN:
+                    self._warn(f"{origin}: {name} has no value, so it is left unset")
+                    del section.values[name]
+        self._layers.append(sections)
 
-    def _check_shared(self, name: str) -> None:
-        """Other packages' nodes may share the section, so only a likely typo is an error."""
-        known = [*ALL_SETTINGS, *ROS_OWN]
-        if name in known or name.startswith("qos_overrides"):
+    def _check_node_name(self, section: Section, beside: list[Section]) -> None:
+        """A name like one of our nodes' is another node's, if ours has a section of its own."""
+        named = {k for s in beside if not self._is_shared(s) for k in self._addressees(s)}
+        guess = nearest(section.node, {*self.names.kinds} - named, 0.8)
+        if guess and guess not in section.node and section.values.keys() & ALL_SETTINGS:
+            raise unknown_name("node", section.node, [guess])
+
+    def _check_name(self, name: str, section: Section, addressees: list[str], origin: str) -> None:
+        """Launch files give many nodes the same values, so only a likely mistake is an error."""
+        if name in ROS_OWN or name.startswith("qos_overrides"):
             return
-        error, guess = unknown_name("parameter", name, known), nearest(name, known, _TYPO)
-        if guess and not name.endswith(f"_{guess}"):
-            raise error
-        self.warnings.append(f"{error} It has no effect here")
-
-
-def _sections(content: Any, path: str) -> Iterator[Section]:
-    if not isinstance(content, dict) or path.count("/") > 16:
-        raise FccError(f"values must stand under a node's name or /**, and then under {_KEY}:")
-    for key, value in content.items():
-        if key == _KEY and path:
-            if not isinstance(value or {}, dict):
-                raise FccError(f"{_KEY} must hold lines such as alpha: 0.2")
-            yield Section(path, {str(name): given for name, given in (value or {}).items()})
-        elif key != _KEY and nearest(key, [_KEY], _TYPO):
-            raise unknown_name("key", key, [_KEY])
-        else:
-            yield from _sections(
-                {} if value is None else value, f"{path}/{key}" if path else str(key)
-            )
-
-
-def _parse_rule(rule: str) -> Section:
-    match = re.fullmatch(r"(?:([\w/*]+):(?!=))?([\w.]+):=(.*)", rule, re.DOTALL)
-    if not match:
-        raise FccError(f"-p needs name:=value, such as alpha:=0.2, not {shown(rule)}")
-    # Settings convert from text, so only YAML's quotes need to go.
-    value = re.sub(r"""^(['"])(.*)\1$""", r"\2", match[3], flags=re.DOTALL)
-    return Section(match[1] or "/**", {match[2]: value})
-
-
-def _check_node_name(pattern: str) -> None:
-    name = pattern.rpartition("/")[2]
-    guess = nearest(name, NODE_GROUPS, 0.8)
-    if guess and guess not in name:
-        raise unknown_name("node", name, NODE_GROUPS)
-
-
-def _check_own(section: Section, known: list[str], origin: str) -> None:
-    for name in () if section.shared else section.values:
-        if name in known or name.startswith("qos_overrides"):
-            continue
+        place, shared = f"{origin}, under {shown(section.pattern)}", self._is_shared(section)
         owners = [kind for kind, groups in NODE_GROUPS.items() if name in definitions(*groups)]
-        problem = (
-            f"{name} belongs to {' and '.join(owners)}: move it there, or under /**"
-            if owners
-            else unknown_name("parameter", name, [*known, *ALL_SETTINGS])
-        )
-        raise FccError(f"{origin or '-p'}, under {shown(section.pattern)}: {problem}")
+        if not owners:
+            problem, mistaken = f"{unknown_name('parameter', name, _KNOWN)}", _is_typo(name, shared)
+        elif shared or {*owners} & {*addressees}:
+            return
+        else:
+            problem = f"{name} belongs to {' and '.join(owners)}: move it there, or under /**."
+            mistaken = bool({*owners} & {*self.names.kinds})
+        if mistaken:
+            raise FccError(f"{place}: {problem.rstrip('.')}")
+        self._warn(f"{place}: {problem} It has no effect here")
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def _is_typo(name: str, shared: bool) -> bool:
+    """Where other packages read too, a longer or a shortened word is taken for one of theirs."""
+    guess = nearest(name, _KNOWN, TYPO)
+    if not guess or name.endswith(f"_{guess}"):
+        return False
+    return not shared or abs(len(name) - len(guess)) <= 3 or guess.startswith(name)
 
 
 def _overruled(layer: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from typing import Any
 
 from fcc_ros.errors import FccError, shown
 
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
-_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
+_TRUTH = {"true": True, "yes": True, "y": True, "on": True, "1": True}
+_TRUTH |= {"false": False, "no": False, "n": False, "off": False, "0": False}
 _MOST_ITEMS = 256
 # Word processors and web pages turn a minus into these.
 _DASHES = str.maketrans("\u2212\u2013", "--")
@@ -21,12 +21,17 @@ def to_float(name: str, value: Any) -> float:
     number = math.nan
     if isinstance(value, (numbers.Real, str)) and not isinstance(value, bool):
         try:
-            number = float(value.translate(_DASHES) if isinstance(value, str) else value)
+            number = _parse_number(value) if isinstance(value, str) else float(value)
         except (ValueError, OverflowError):
             number = math.nan
     if not math.isfinite(number):
         raise FccError(f"{name} must be a number such as 0.5, not {shown(value)}")
     return number
+
+
+def _parse_number(text: str) -> float:
+    text = text.translate(_DASHES)
+    return float.fromhex(text) if "0x" in text.lower() else float(text)  # rcl reads both
 
 
 def to_int(name: str, value: Any) -> int:

@@ -1,39 +1,25 @@
-"""Reads YAML however an editor saved it. Every file that users type comes through here."""
+"""Reads YAML as people type it, and refuses what would be misread or expand without end."""
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from fcc_ros.config.limits import MAX_YAML_BYTES
+from fcc_ros.config.text_file import read_text
 from fcc_ros.errors import FccError, printable, shown
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _MOST_VALUES = 100_000
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses what YAML would read silently as something else, or expand without end."""
-
     def construct_document(self, node: yaml.Node) -> Any:
-        waiting, seen = [node], 0
-        while waiting:
-            children = waiting.pop().value
-            if isinstance(children, list):
-                waiting += [part for c in children for part in (c if isinstance(c, tuple) else [c])]
-            seen += 1
-            if seen + len(waiting) > _MOST_VALUES:
-                raise yaml.YAMLError(f"it holds or expands to more than {_MOST_VALUES} values")
+        _check_size(node)
         return super().construct_document(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
@@ -60,26 +46,73 @@ def to_path(text: str | os.PathLike[str]) -> Path:
 
 
 def read_yaml(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_YAML_BYTES + 1)
-    except OSError as error:
-        raise FccError(
-            f"cannot read {shown(str(path))}: {error.strerror}. Check the path"
-        ) from None
-    if len(data) > MAX_YAML_BYTES:
-        raise FccError(
-            f"{shown(str(path))} is over {MAX_YAML_BYTES >> 20} MiB: check that it is the YAML file"
-        )
-    return parse_yaml(_decode(data), shown(str(path)))
+    text = read_text(path)
+    with _explained(shown(str(path))):
+        return yaml.load(_without_tabs(text), _Loader)
 
 
-def parse_yaml(text: str, origin: str) -> Any:
-    # Tabs and no-break spaces look like spaces, and YAML allows them almost nowhere.
-    text = text.replace("\u00a0", " ").rstrip("\x1a")
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text).replace("\t", " ")
+def parse_untyped_yaml(text: str, origin: str) -> tuple[Any, set[str]]:
+    """Return nested dicts, lists and text, and the keys that are given two values.
+
+    As in rcl, tags are ignored, and a repeated key or a further document adds to the earlier one.
+    """
+    content, repeated = None, set[str]()
+    with _explained(origin):
+        for document in yaml.compose_all(_without_tabs(text), _Loader):
+            _check_size(document)
+            content = _merged(content, _untyped(document, repeated), "", repeated)
+    return content, repeated
+
+
+def _untyped(node: yaml.Node, repeated: set[str]) -> Any:
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.tag.endswith(":null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_untyped(item, repeated) for item in node.value]
+    inherited: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key_node, value_node in node.value:
+        key, value = key_node.value, _untyped(value_node, repeated)
+        parents = value if isinstance(value, list) else [value]
+        if not isinstance(key, str):
+            raise yaml.MarkedYAMLError(problem="a key is no name", problem_mark=key_node.start_mark)
+        if key == "<<" and all(isinstance(parent, dict) for parent in parents):
+            for parent in parents:
+                inherited = parent | inherited
+        else:
+            own[key] = _merged(own.get(key), value, key, repeated)
+    return inherited | own
+
+
+def _merged(old: Any, new: Any, key: str, repeated: set[str]) -> Any:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old | {name: _merged(old.get(name), new[name], name, repeated) for name in new}
+    if old is not None and new is not None and old != new:
+        repeated.add(key)
+    return old if new is None else new
+
+
+def _check_size(document: yaml.Node) -> None:
+    waiting, seen = [document], 0
+    while waiting:
+        children = waiting.pop().value
+        if isinstance(children, list):
+            waiting += [part for c in children for part in (c if isinstance(c, tuple) else [c])]
+        seen += 1
+        if seen + len(waiting) > _MOST_VALUES:
+            raise yaml.YAMLError(f"it holds or expands to more than {_MOST_VALUES} values")
+
+
+def _without_tabs(text: str) -> str:
+    """Tabs look like spaces, and YAML allows them almost nowhere."""
+    return re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text).replace("\t", " ")
+
+
+@contextmanager
+def _explained(origin: str) -> Iterator[None]:
     try:
-        return yaml.load(text, _Loader)
+        yield
+        return
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = f"{origin}{line}: {error.problem}"
@@ -87,15 +120,4 @@ def parse_yaml(text: str, origin: str) -> Any:
         problem = f"{origin}: {str(error).splitlines()[0]}"
     except RecursionError:
         problem = f"{origin}: it is nested too deeply"
-    raise FccError(f"{printable(problem)}. Correct it to valid YAML")
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page. Only a comment or a name can suffer.
-        return data.decode("cp1252", "replace")
+    raise FccError(f"{printable(problem)}. Correct it to valid YAML") from None

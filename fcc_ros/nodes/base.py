@@ -1,4 +1,4 @@
-"""What the three nodes share: parameters from the settings, and a status once a second."""
+"""What the nodes share: parameters from the settings, and a status once a second."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from fcc_ros.config import values
-from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.parameters import ROS_OWN, Parameters
 from fcc_ros.config.settings import NODE_GROUPS, Setting, definitions
 from fcc_ros.errors import FccError, printable
 
@@ -88,14 +88,15 @@ class FccNode(Node):
     """`given` holds every setting of the node, checked. `lock` guards what its threads share."""
 
     def __init__(self, kind: str, parameters: Parameters) -> None:
-        super().__init__(kind)
+        given = parameters.for_node(kind)
+        switches = {name: values.to_bool(name, given[name]) for name in ROS_OWN if name in given}
+        overrides = [Parameter(name, value=value) for name, value in switches.items()]
+        super().__init__(kind, parameter_overrides=overrides)
         self.lock = threading.Lock()
         self._logged: dict[str, float] = {}
         self._outlets: list[Outlet] = []
         self._next_look = 0.0
-        given = parameters.for_node(kind, self.get_fully_qualified_name())
-        self._simulated = values.to_bool("use_sim_time", given.get("use_sim_time", False))
-        self.set_parameters([Parameter("use_sim_time", value=self._simulated)])
+        self._simulated = switches.get("use_sim_time", False)
         self.given: dict[str, Any] = {}
         for group in NODE_GROUPS[kind]:
             self.given |= asdict(group.pick(given))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Sequence
 from functools import partial
 
 from fcc_ros.config.launching import nodes_for
@@ -15,11 +14,10 @@ from fcc_ros.nodes.fcc_tdoa import FccTdoa
 from fcc_ros.nodes.process import ros_process
 
 
-def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str]) -> None:
-    """Run the node named `only`, or else all three, which then hand arrays to one another."""
-    with ros_process(ros_args) as process:
-        composed, capture_name = only is None, _full_name(ros_args)
-        names = [only] if only else nodes_for(parameters.for_node("audio_capture", capture_name))
+def run_nodes(only: str | None, parameters: Parameters) -> None:
+    """Run the node named `only`, or else the whole graph, whose nodes then hand arrays on."""
+    with ros_process(parameters.names.ros_args) as process:
+        composed, names = only is None, [only] if only else nodes_for(parameters)
         capture = AudioCapture(parameters, composed) if "audio_capture" in names else None
         captured = capture.source.format if capture else None
         tdoa = FccTdoa(parameters, captured) if "fcc_tdoa" in names else None
@@ -45,9 +43,3 @@ def run_nodes(only: str | None, parameters: Parameters, ros_args: Sequence[str])
 
         gc.freeze()  # or a full collection would walk all that start-up made, in mid-stream
         process.run(report, interval=1.0)
-
-
-def _full_name(ros_args: Sequence[str]) -> str:
-    """audio_capture's name, which is needed to learn whether there is to be such a node."""
-    namespaces = [argument.split(":=")[1] for argument in ros_args if "__ns:=" in argument]
-    return f"{namespaces[0].rstrip('/') if namespaces else ''}/audio_capture"

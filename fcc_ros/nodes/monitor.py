@@ -39,7 +39,8 @@ class Listener:
         self._step: tuple[float, list[Source]] = (0.0, [])
         self._last_step = time.monotonic()
         self._statuses: dict[str, tuple[float, DiagnosticStatus]] = {}
-        self._names = {f"{node.get_namespace()}/{name}".lstrip("/") for name in NODE_GROUPS}
+        namespace = f"{node.get_namespace()}/".lstrip("/")
+        self._ours = re.compile(rf"{namespace}(\w+_)?({'|'.join(NODE_GROUPS)})")
         self._sources = node.create_subscription(
             PointCloud2, "doa/sources", self._on_step, best_effort(1)
         )
@@ -81,5 +82,5 @@ class Listener:
 
     def _on_statuses(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            if status.name in self._names:
+            if self._ours.fullmatch(status.name):
                 self._statuses[status.name] = (time.monotonic(), status)

@@ -7,6 +7,7 @@ from project import ROOT
 from sounds import RATE, SQUARE
 
 from fcc_ros import FccError, Localizer, MicArray
+from fcc_ros.cli.arguments import parse_command
 from fcc_ros.config.launching import plan_launch
 from fcc_ros.config.parameters import Parameters
 from fcc_ros.config.settings import (
@@ -20,10 +21,15 @@ from fcc_ros.config.settings import (
 
 def values(text, node="fcc_tdoa", namespace="", ros_args=(), encoding="utf-8", **flags):
     Path("p.yaml").write_text(text, encoding=encoding)
-    parameters = Parameters()
-    parameters.take_from(["--params-file", "p.yaml", *ros_args])
+    ros_args = ["--params-file", "p.yaml", "-r", f"__ns:={namespace or '/'}", *ros_args]
+    parameters = Parameters(ros_args=ros_args)
     parameters.add_values(flags)
-    return parameters.for_node(node, f"{namespace}/{node}")
+    return parameters.for_node(node)
+
+
+def warnings(text, *ros_args, only=None):
+    Path("p.yaml").write_text(text)
+    return " ".join(Parameters(ros_args=[*ros_args, "--params-file", "p.yaml"], only=only).warnings)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +93,9 @@ fcc_tdoa: {ros__parameters: {alpha: 0.2, rank: 2, frame_size: 64}}
 """
     rules = ["-p", "rank:=3", "-p", "frame_size:=128", "-p", "doa_search:max_sources:=2"]
     given = values(text, namespace="/left", ros_args=rules, frame_size=256)
-    assert given == {"alpha": 0.2, "method": "gcc", "rank": "3", "frame_size": 256, "yaw_offset": 1}
+    assert TdoaSettings.pick(given) == TdoaSettings(
+        alpha=0.2, method="gcc", rank=3, frame_size=256, yaw_offset=1
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,7 +121,7 @@ def test_an_array_argument_overrules_stored_positions():
     ("text", "words"),
     [
         ("/**: {ros__parameters: {alhpa: 1}}", "did you mean 'alpha'"),
-        ("fcc_tdoa: {ros__parameters: {smoothing: 1}}", "unknown parameter 'smoothing'"),
+        ("/**: {ros__parameters: {ignore_sectors: [1, 2]}}", "did you mean 'ignore_sectors_deg'"),
         ("fcc_tdoa: {ros__parameters: {max_sources: 2}}", "belongs to doa_search"),
         ("fcc_toda: {ros__parameters: {alpha: 1}}", "did you mean 'fcc_tdoa'"),
         ("fcc_tdoa: {ros_parameters: {alpha: 1}}", "did you mean 'ros__parameters'"),
@@ -126,14 +134,63 @@ def test_a_misspelt_name_is_never_ignored(text, words):
 
 
 def test_other_packages_parameters_may_share_the_file():
-    Path("p.yaml").write_text(
-        "/**: {ros__parameters: {base_frame_id: a, use_sim_time: true}}\n"
-        "audio_capture_node: {ros__parameters: {format: wave}}"
-    )
-    parameters = Parameters()
-    parameters.add_file("p.yaml")
-    assert parameters.for_node("doa_search", "/doa_search") == {"use_sim_time": True}
-    assert "'base_frame_id'" in parameters.warnings[0]
+    text = "/**: {ros__parameters: {base_frame_id: a, use_sim_time: true}}\n"
+    text += "audio_capture_node: {ros__parameters: {format: wave, sample_rate: 8}}\n"
+    text += "robot_parameters: {ros__parameters: {wheels: 2}}"
+    assert values(text, "doa_search") == {"use_sim_time": "true"}
+    assert "'base_frame_id'" in warnings(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "ros_args", "words"),
+    [
+        ("fcc_tdoa: {ros__parameters: {smoothing: 1}}", [], "unknown parameter 'smoothing'"),
+        ("fcc_tdoa: {ros__parameters: {max_sources: 2}}", [], "belongs to doa_search"),
+        ("fcc_tdoa: {ros__parameters: {rank: 2, rank: 3}}", [], "rank is given twice"),
+        ("fcc_tdoa: {ros__parameters: {rank: 2}}", ["-p", "rank:=3"], "-p rank wins over"),
+        ("/left/**: {ros__parameters: {rank: 2}}", [], "no section for /** or /fcc_tdoa"),
+    ],
+)
+def test_what_rcl_would_take_without_a_word_is_a_warning(text, ros_args, words):
+    assert words in warnings(text, *ros_args, only="fcc_tdoa")
+
+
+def test_a_node_may_be_named_much_like_another():
+    text = "fcc_tdoa: {ros__parameters: {rank: 2}}\ngcc_tdoa: {ros__parameters: {method: gcc}}"
+    assert values(text) == {"rank": "2"}
+    assert values(text, ros_args=["-r", "fcc_tdoa:__node:=gcc_tdoa"]) == {"method": "gcc"}
+
+
+def test_a_named_group_shares_its_section_and_keeps_the_nodes_own():
+    text = """
+/head/ears_fcc_tdoa: {ros__parameters: {rank: 2}}
+/head/ears: {ros__parameters: {rank: 1, alpha: 0.5, max_sources: 2}}
+fcc_tdoa: {ros__parameters: {method: gcc}}
+/tail/ears: {ros__parameters: {mirror: true}}
+"""
+    named = {"namespace": "/head", "ros_args": ["-r", "__node:=ears"]}
+    assert values(text, **named) == {"rank": "2", "alpha": "0.5", "method": "gcc"}
+    assert values(text, "doa_search", **named) == {"max_sources": "2"}
+
+
+def test_anchors_and_merge_keys():
+    text = "a: {ros__parameters: &both {rank: 1, alpha: 0.5}}\n"
+    text += "fcc_tdoa: {ros__parameters: {rank: 2, <<: *both}}"
+    assert values(text) == {"rank": "2", "alpha": "0.5"} and not warnings(text)
+
+
+@pytest.mark.parametrize("path", ["take #2.wav", "[1].wav", "a: b.wav", "007", "null", "*.wav"])
+def test_a_typed_path_is_no_yaml(path):
+    assert values("", "audio_capture", ros_args=["-p", f"file:={path}"])["file"] == path
+
+
+def test_our_flags_go_on_after_ros_args_and_a_bare_rule_remaps():
+    words = "run doa:=heading --ros-args -p rank:=2 -- --alpha 0.5 --ros-args -r __ns:=/a"
+    parameters = parse_command(words.split()).parameters
+    assert parameters.for_node("fcc_tdoa") == {"rank": "2", "alpha": "0.5"}
+    assert "-r __ns:=/a --ros-args -r doa:=heading" in " ".join(parameters.names.ros_args)
+    with pytest.raises(FccError, match="source:=demo"):
+        parse_command(["run", "source:=demo"])
 
 
 def test_launch_starts_one_process_by_default():
@@ -161,8 +218,5 @@ def test_launch_leaves_capture_out_for_a_topic_even_from_the_file():
 
 
 def test_a_name_without_a_value_keeps_its_default_with_a_warning():
-    Path("p.yaml").write_text("fcc_tdoa:\n  ros__parameters:\n    weighting:\n")
-    parameters = Parameters()
-    parameters.add_file("p.yaml")
-    assert parameters.for_node("fcc_tdoa", "/fcc_tdoa") == {}
-    assert "weighting has no value" in parameters.warnings[0]
+    text = "fcc_tdoa:\n  ros__parameters:\n    weighting:\n"
+    assert values(text) == {} and "weighting has no value" in warnings(text)

@@ -6,6 +6,7 @@ import pytest
 from graph_tools import isolate_ros
 
 isolate_ros()
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of a message's fields.
 
 
 @pytest.fixture(scope="session")

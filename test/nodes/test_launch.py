@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import soundfile
-from sounds import RATE, arriving, gap, voice, with_hiss
+from sounds import RATE, SQUARE, arriving, gap, voice, with_hiss
 
 pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source ROS 2")
 
@@ -90,6 +90,36 @@ def generate_launch_description():
     wait_for(lambda: len(left) > 10 and len(plain) > 30)
     assert gap(angles_of(left)[0], 57).max() < 2 < gap(angles_of(plain)[0], 57).max()
     assert "configured: ['source']" in graph.log
+    press_ctrl_c(process)
+
+
+@pytest.mark.parametrize(
+    ("details", "names"),
+    [
+        ("parameters=[{**TALK, 'ignore_sectors_deg': [150.0, -150.0], **GEOMETRY}]", ""),
+        ("parameters=[Parameter(name, value) for name, value in (TALK | GEOMETRY).items()]", ""),
+        ("name='ears', parameters=[{**TALK, 'max_sources': 2}]", "ears_"),
+    ],
+    ids=["lists", "rules", "named"],
+)
+def test_a_users_own_node_action(launch, graph, details, names):
+    Path("robot.launch.py").write_text(f"""
+from launch import LaunchDescription
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import Parameter
+
+TALK = {{"file": "a: b.wav", "loop": True}}
+GEOMETRY = {{"mic_positions": {SQUARE.positions.ravel().tolist()}, "channels": [0, 1, 2, 3]}}
+
+def generate_launch_description():
+    run = dict(package="fcc_ros", executable="fcc_ros", arguments=["run"], output="screen")
+    return LaunchDescription([Node(**run, namespace="{graph.namespace}", {details})])
+""")
+    poses = graph.record(PoseStamped, "doa")
+    process = launch("robot.launch.py")
+    wait_for(lambda: len(poses) > 10)
+    assert gap(angles_of(poses)[0], 57).max() < 2
+    assert f"{names}doa_search" in graph.node_names() and "WARN" not in graph.log
     press_ctrl_c(process)
 
 
