@@ -1,7 +1,9 @@
 """Seeded cases on which every build of the kernel must equal NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
-from sounds import arriving, voice, with_hiss
+from sounds import arriving, delayed, voice, with_hiss
 
 from fcc_ros import MicArray
 
@@ -34,6 +36,16 @@ def make_case(seed):
         heard[damaged, 0] *= rng.choice([0, 0.003, 40])
     elif seed % 5 == 2:
         heard[damaged, 0] = heard[damaged, 1]
+    elif seed % 5 == 3:
+        heard[:, -1] *= -1
+    elif seed % 5 == 4:
+        heard[:, 0] *= 5  # as from a near talker
+    if seed % 7 in (3, 5):
+        lags = np.random.default_rng(seed).uniform(-0.002, 0.002, mics)
+        array = replace(array, inverted=(0,), delays=lags * (np.arange(mics) != 1))
+        heard = np.hstack(
+            [delayed(x, [lag * rate]) for x, lag in zip(heard.T, array.delays, strict=True)]
+        )
     samples = rng.normal(0, 0.1, (len(heard), channels))
     samples[:, list(array.channels)] = np.clip(heard, -1, 0.9999)
     dtype = np.dtype(rng.choice(["int16", "int32", "float32", "float64"]))

@@ -51,7 +51,7 @@ def check(arguments: argparse.Namespace) -> int:
         else:
             rows.append([str(channel), "-", "-", "unused"])
     print_table(rows)
-    problems = describe_faults(health, channels, array.channels_hint if array else "")
+    problems = describe_faults(health, channels, array)
     for problem in problems:
         print(printable(problem))
     return 1 if problems else 0

@@ -33,6 +33,11 @@ class Framing:
         """Samples between results."""
         return self.hop * self.hops_per_step
 
+    @property
+    def bin_width(self) -> float:
+        """Hz."""
+        return self.sample_rate / self.frame_size
+
     def hops_in(self, seconds: float) -> float:
         return seconds * self.sample_rate / self.hop
 

@@ -2,12 +2,15 @@ import re
 
 import numpy as np
 import pytest
+from bodies import on_sphere
+from scipy.signal import lfilter
 from sounds import (
     PAIR,
     RATE,
     SQUARE,
     TETRAHEDRON,
     arriving,
+    delayed,
     gap,
     in_room,
     pcm16,
@@ -19,7 +22,7 @@ from sounds import (
     with_hiss,
 )
 
-from fcc_ros import Localizer, MicArray
+from fcc_ros import Localizer, MicArray, TdoaEstimator
 
 FAULTS = {
     "is dead": lambda x: 0 * x + 0.01,
@@ -142,3 +145,74 @@ def test_shuffled_channels_are_noticed(samples, order):
     assert "fit no direction" in localizer.problems[0]
     localizer.process(talk(4))
     assert localizer.problems == []
+
+
+@pytest.mark.parametrize("rotation", range(8))
+@pytest.mark.parametrize("playback", ["mono", "stereo", "left only", "unheard"])
+def test_the_rotation_is_found_during_playback(playback, rotation):
+    array, played = MicArray.load("respeaker_6mic_hat"), np.c_[voice(2, 1), voice(2, 2)]
+    played = played[:, [0, 0]] if playback == "mono" else played * [1, playback != "left only"]
+    heard = talk(2, array) + 0.3 * in_room(played.sum(axis=1), 57, 0.3, -9, array=array)
+    stream = np.c_[talk(2, array) if playback == "unheard" else heard, 3 * played]
+    stream = np.roll(with_hiss(stream, 1e-5), rotation, axis=1)
+    localizer = Localizer(array, RATE)
+    reports = [
+        report for piece in np.array_split(stream, 77) for report in localizer.process(piece)
+    ]
+    assert reports == Localizer(array, RATE).process(stream)
+    found = rows_of(reports)
+    assert len(found) > 25 and gap(found.azimuth, 57).max() < 8 and localizer.problems == []
+
+
+def test_a_rotation_that_nothing_shows_is_named():
+    estimator = TdoaEstimator(MicArray.load("respeaker_6mic_hat"), RATE)
+    estimator.process(with_hiss(np.zeros((3 * RATE, 8))))
+    assert "may have rotated" in estimator.problems[0]
+
+
+def near(array, sound):
+    """A mouth 3 cm from microphone 0."""
+    ways = np.linalg.norm(array.positions - array.positions[0] - [0, 0, 0.03], axis=1)
+    direct = delayed(sound, ways / 343 * RATE) * 0.03 / ways
+    return direct + 0.02 * in_room(sound, 0, 0.4, 6, array=array)
+
+
+EARS = MicArray([[0, 0.09], [0, -0.09]], sphere_radius=0.09)
+HEAD = MicArray(ring(4, 0.18).positions, sphere_radius=0.09)
+HISS = np.diff(white(2), 3)
+UNEVEN = {
+    "near a ring": (ring(8, 0.2), near(ring(8, 0.2), voice(2))),
+    "near a triangle": (ring(3, 0.25), near(ring(3, 0.25), voice(2))),
+    "near a wide pair": (ring(2, 1), near(ring(2, 1), voice(2))),
+    "beside an ear": (EARS, on_sphere(HISS, 60, EARS) * [1, 0.3]),
+    "beside a head": (HEAD, on_sphere(HISS, 30, HEAD) * [1, 0.5, 0.5, 1]),
+}
+
+
+@pytest.mark.parametrize("case", UNEVEN)
+def test_a_near_talker_or_a_shadow_is_no_fault(case):
+    array, samples = UNEVEN[case]
+    health = TdoaEstimator(array, RATE).process(with_hiss(samples, 1e-5)).health
+    assert np.median(health["power"].max(axis=1) / health["power"].min(axis=1)) > 16
+    assert not health["fault"].any()
+
+
+@pytest.mark.parametrize("array", [EARS, HEAD], ids=["ears", "four"])
+@pytest.mark.parametrize(
+    ("words", "spoil"),
+    [
+        ("is weak", lambda x: x / 300),
+        ("is noisy", lambda x: x + 6 * white(2, 5)),
+        ("is noisy", lambda x: x + lfilter([1], [1, -0.98], 1.2 * white(2, 5))),
+    ],
+    ids=["weak", "hiss", "wind"],
+)
+def test_real_faults_on_a_head_are_still_named(array, words, spoil):
+    samples, estimator = (
+        with_hiss(on_sphere(voice(2), 20, array), 0.015),
+        TdoaEstimator(array, RATE),
+    )
+    samples[:, 1] = spoil(samples[:, 1])
+    estimator.process(samples)
+    (problem,) = estimator.problems
+    assert problem.startswith(f"channel 1 (microphone 1) {words}")

@@ -30,6 +30,7 @@ def case_and_expectation(seed):
     steps = len(samples) // plan.framing.step
     records = np.zeros((steps, len(plan.blank_records)), plan.blank_records.dtype)
     health = np.zeros((steps, plan.mic_count), HEALTH)
+    samples = TdoaEstimator(array, rate, **settings).process(samples).samples
     estimator.engine.process(samples, channels, records, health)
 
     sample_type = ["int16", "int32", "float32", "float64"].index(samples.dtype.name)

@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from fcc_ros.config.mic_array import MicArray, check_mic_count
 from fcc_ros.config.settings import TdoaSettings, check_sample_rate, refuse_unknown
+from fcc_ros.dsp.delays.angles import SphereAngles
+from fcc_ros.dsp.delays.lags import DelayLine
 from fcc_ros.dsp.delays.native import NativeEngine
-from fcc_ros.dsp.delays.plan import Plan, Tuning, make_plan, make_tuning, top_bin_for
+from fcc_ros.dsp.delays.plan import make_plan, make_tuning, top_bin_for
 from fcc_ros.dsp.delays.reference import NumpyEngine
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.health.channels import ChannelGuard, describe_faults
 from fcc_ros.dsp.health.faults import Fault
-from fcc_ros.dsp.health.rotation import RotationWatch
+from fcc_ros.dsp.health.rotation import UNKNOWN_ROTATION, RotationWatch
 from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import HEALTH, Floats, Records
 from fcc_ros.errors import FccError, shown
@@ -44,12 +46,15 @@ class Pairs:
     records: (steps, pairs), every field of a /tdoa message.
     health: (steps, mics), each microphone's mean power and its verdict.
     newest_samples: the number of each step's newest sample.
+    samples: (n, channels), the call's samples, with a rotation of the channels undone and the
+        whole samples of `delays` taken out. Where there is neither, it is the caller's array.
     """
 
     records: Records
     health: Records
     newest_samples: range
     _sample_rate: int
+    samples: NDArray[Any]
 
     tdoa = _Field()
     angle = _Field()
@@ -72,6 +77,8 @@ class TdoaEstimator:
     settings: those of the fcc_tdoa node, from block_duration on, in docs/reference.md.
     """
 
+    _SLACK = 0.0  # seconds by which a delay may exceed what the positions allow
+
     def __init__(self, array: MicArray | int, sample_rate: int, **settings: Any) -> None:
         refuse_unknown(settings, TdoaSettings)
         self._settings = TdoaSettings(**settings)
@@ -87,11 +94,12 @@ class TdoaEstimator:
 
         self.samples_taken = self._into_step = self._steps_done = 0
         self._channel_count = -1
-        plan = make_plan(self._array or array, self._framing, self._settings)
-        self._start(plan, make_tuning(plan, self._settings))
+        self._start(self._array or array, self._settings)
+        plan = self.plan
         self.channels = np.arange(plan.mic_count, dtype=np.int32)
         self._recent_health = np.zeros((1, plan.mic_count), HEALTH)
         self._rotation: RotationWatch | None = None
+        self._delay_line: DelayLine | None = None
 
     def process(self, samples: ArrayLike) -> Pairs:
         """Take samples (n, channels), float or integer PCM. Return the steps that they complete."""
@@ -100,6 +108,8 @@ class TdoaEstimator:
             self._map_channels(block.shape[1])
         if self._rotation:
             block = self._rotation.undo(block)
+        if self._delay_line:
+            block = self._delay_line.process(block)
         step, taken = self._framing.step, self.samples_taken
         newest = range(taken + step - self._into_step - 1, taken + len(block), step)
         records = np.empty(
@@ -110,12 +120,17 @@ class TdoaEstimator:
         if self.engine.process(block, self.channels, records, health):
             for index in np.flatnonzero(health["fault"].any(axis=1)):
                 self._guard.apply(records[index], health[index], self._steps_done + int(index))
+        if self._sphere_angles and newest:
+            self._sphere_angles.apply(records)
         self._into_step = (self._into_step + len(block)) % step
         self.samples_taken += len(block)
+        if self._rotation and self._rotation.sure_for < len(block):
+            unsure = np.array(newest) < self.samples_taken - self._rotation.sure_for
+            records["weight"][unsure] = records["confidence"][unsure] = 0
         self._steps_done += len(newest)
         if newest:
             self._recent_health = health
-        return Pairs(records, health, newest, self._framing.sample_rate)
+        return Pairs(records, health, newest, self._framing.sample_rate, block)
 
     def mark_gap(self, lost_samples: int = 0) -> None:
         """Say that audio is missing before the next sample, so that no frame spans the gap."""
@@ -124,6 +139,8 @@ class TdoaEstimator:
         self.samples_taken += lost_samples
         if self._rotation:
             self._rotation.look_again()
+        if self._delay_line:
+            self._delay_line.forget()
 
     def update(self, **settings: Any) -> None:
         """Change live settings. If one is refused, all stay as they were."""
@@ -131,14 +148,26 @@ class TdoaEstimator:
         if top_bin_for(self._framing, changed) == self.plan.top_bin:
             self.engine.tune(make_tuning(self.plan, changed))
         else:
-            plan = make_plan(self._array or self.plan.mic_count, self._framing, changed)
-            self._start(plan, make_tuning(plan, changed))
+            self._start(self._array or self.plan.mic_count, changed)
         self._settings = changed
 
     @property
     def health(self) -> Records:
         """(mics,), of the last step."""
         return self._recent_health[-1]
+
+    @property
+    def polarity(self) -> NDArray[np.float64]:
+        """(mics,): -1 for an inverted microphone, as the array says or as was found, or else 1."""
+        return self.plan.signs * (
+            1 - 2 * (self.engine.flipped() >> np.arange(len(self.channels)) & 1)
+        )
+
+    @property
+    def mics_in_use(self) -> NDArray[np.bool_]:
+        """(mics,): whose pairs counted on the last step."""
+        pairs = self.plan.blank_records[self._guard.pairs_in_use(self.health["fault"])]
+        return np.isin(np.arange(len(self.channels)), [pairs["mic_a"], pairs["mic_b"]])
 
     @property
     def can_resolve(self) -> bool:
@@ -148,8 +177,9 @@ class TdoaEstimator:
     @property
     def problems(self) -> list[str]:
         """What was wrong with the microphones on the last step, each with its cure."""
-        hint = self._array.channels_hint if self._array else ""
-        problems = describe_faults(self.health, self.channels.tolist(), hint)
+        problems = describe_faults(self.health, self.channels.tolist(), self._array)
+        if self._rotation and self._rotation.is_lost:
+            problems.insert(0, UNKNOWN_ROTATION)
         if not self.can_resolve and (self.health["fault"] != Fault.DEAD).any():
             problems.append("too few working microphones are left to give a direction")
         return problems
@@ -164,7 +194,9 @@ class TdoaEstimator:
             f"microphones, {self._framing.sample_rate} Hz, frames of {self._framing.frame_size}"
         )
 
-    def _start(self, plan: Plan, tuning: Tuning) -> None:
+    def _start(self, array: MicArray | int, settings: TdoaSettings) -> None:
+        plan = make_plan(array, self._framing, settings, self._SLACK)
+        tuning = make_tuning(plan, settings)
         self.engine: NumpyEngine | NativeEngine = (
             NumpyEngine(plan, tuning)
             if self.kernel == "numpy"
@@ -172,12 +204,19 @@ class TdoaEstimator:
         )
         self.plan, self._into_step = plan, 0
         self._guard = ChannelGuard(plan.blank_records, self._framing, self._array is not None)
+        self._sphere_angles: SphereAngles | None = None
+        if self._array and self._array.sphere_radius:
+            self._sphere_angles = SphereAngles(
+                self._array, plan.blank_records, settings.speed_of_sound
+            )
 
     def _map_channels(self, count: int) -> None:
         if self._array:
             self.channels = np.array(self._array.channel_map(count), np.int32)
             rotates = self._array.loopback_channels and count > len(self.channels)
             self._rotation = RotationWatch(self._array, self._framing) if rotates else None
+            lags = self.plan.whole_lags
+            self._delay_line = DelayLine(lags, self.channels) if np.ptp(lags) else None
         elif count != len(self.channels):
             raise FccError(
                 f"the audio has {count} channels for {len(self.channels)} microphones: "

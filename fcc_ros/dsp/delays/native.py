@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcc_ros.config.limits import MAX_MICS
 from fcc_ros.dsp.delays import plan as constants
+from fcc_ros.dsp.delays.peak import LARGEST_ANGLE
 from fcc_ros.dsp.delays.plan import Plan, Tuning
-from fcc_ros.dsp.health import faults as health
+from fcc_ros.dsp.health import faults, levels, polarity
 
-# Mirror fcc_stage and fcc_config in delays.h.
+# Mirrors fcc_stage in delays.h.
 STAGES = ("input", "fft", "weights", "cross_spectrum", "correlation", "peak")
-CONFIG = np.dtype([("sizes", "<i4", 13), ("constants", "<f4", 11)])
 
 
 def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
@@ -24,21 +25,34 @@ def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
         projection = np.vstack([plan.bases.even, plan.bases.odd])
         entries = plan.bases.dictionary.T
         dictionary = np.stack([entries.real, -entries.imag], axis=1)
-    framing = plan.framing
-    sizes = (plan.mic_count, framing.frame_size, plan.top_bin, framing.hops_per_step, plan.lags)
-    choices = (*ranks, plan.gcc_size, plan.onset, plan.fault_hops)
-    counts = (constants.LAG_MARGIN, constants.FLOOR_SPANS, constants.FLOOR_REACH)
-    weighting = (constants.FLOOR_FACTOR, constants.ECHO_FACTOR, constants.ECHO_DECAY)
-    levels = (health.WEAK_RATIO, health.NOISY_RATIO, health.FAULT_RECOVERY)
-    numbers: tuple[float, ...]
-    numbers = (*weighting, constants.PHAT_WEIGHT, *levels, health.CLIP_SWING, health.CLIP_SHARE)
-    numbers += (constants.PROMINENCE, framing.sample_rate / framing.frame_size)
     return [
-        np.array([(sizes + choices + counts, numbers)], CONFIG),
+        _config(plan, *ranks),
         np.ascontiguousarray(projection, np.float32),
         np.ascontiguousarray(dictionary, np.float32),
         plan.blank_records,
     ]
+
+
+def _config(plan: Plan, even_rank: int, odd_rank: int) -> NDArray[np.int32]:
+    """Return fcc_config."""
+    framing, spare = plan.framing, (0, MAX_MICS - plan.mic_count)
+    whole_numbers = [
+        *(plan.mic_count, framing.frame_size, plan.top_bin, framing.hops_per_step, plan.lags),
+        *(even_rank, odd_rank, plan.gcc_size, plan.onset, plan.fault_hops, plan.look_steps),
+        *(constants.LAG_MARGIN, constants.FLOOR_SPANS, constants.FLOOR_REACH),
+    ]
+    floats = [
+        *(framing.bin_width, LARGEST_ANGLE),
+        *(constants.FLOOR_FACTOR, constants.ECHO_FACTOR, constants.ECHO_DECAY),
+        *(constants.PHAT_WEIGHT, constants.PROMINENCE),
+        *(faults.FAULT_RECOVERY, faults.CLIP_SWING, faults.CLIP_SHARE),
+        *(faults.CLIP_RAIL, faults.LARGEST_SAMPLE),
+        *(plan.natural_ratio, *levels.RULES),
+        *polarity.RULES,
+        *np.pad(plan.signs, spare),
+        *np.pad(plan.fractions, spare),
+    ]
+    return np.append(np.array(whole_numbers, np.int32), np.array(floats, np.float32).view(np.int32))
 
 
 class NativeEngine:
@@ -50,6 +64,7 @@ class NativeEngine:
         self.name = variant
         self.pipeline = _kernel.Pipeline(variant, *kernel_tables(plan))
         self.process, self.mark_gap = self.pipeline.process, self.pipeline.mark_gap
+        self.flipped = self.pipeline.flipped
         self.tune(tuning)
 
     def tune(self, tuning: Tuning) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import TdoaSettings
 from fcc_ros.dsp.delays.fcc import Bases, compute_bases, rank_for
 from fcc_ros.dsp.framing import Framing
+from fcc_ros.dsp.health.levels import natural_ratio
+from fcc_ros.dsp.health.polarity import LOOK_INTERVAL
 from fcc_ros.dsp.propagation import MOST_STRETCH, longest_paths
 from fcc_ros.dsp.records import Records, record_type
 from fcc_ros.dsp.space import resolved_axes
@@ -56,6 +59,17 @@ class Plan:
     bases: Bases | None  # None for GCC
     gcc_size: int  # of GCC's inverse FFT; 0 for FCC
     blank_records: Records  # (pairs,), with the fields that never change
+    natural_ratio: float  # of two microphones' powers: the most that a sound explains
+    look_steps: int  # between looks at the polarity; 0 for none
+    signs: NDArray[np.float64]  # (mics,), -1 where the array says that it is inverted
+    whole_lags: NDArray[np.int64]  # (mics,), samples: the array's `delays`
+    fractions: NDArray[np.float64]  # (mics,), samples: what is left of them
+
+    @cached_property
+    def corrections(self) -> NDArray[np.complex128]:
+        """(mics, top_bin + 1): the factors that take `signs` and `fractions` out of spectra."""
+        turns = np.outer(self.fractions, np.arange(self.top_bin + 1)) / self.framing.frame_size
+        return np.asarray(self.signs[:, None] * np.exp(2j * np.pi * turns), complex)
 
     @property
     def lags(self) -> int:
@@ -77,8 +91,12 @@ class Tuning:
     gains: NDArray[np.float64]  # (top_bin + 1,)
 
 
-def make_plan(array: MicArray | int, framing: Framing, settings: TdoaSettings) -> Plan:
-    """array: as it is mounted, or the number of microphones if their places are unknown."""
+def make_plan(
+    array: MicArray | int, framing: Framing, settings: TdoaSettings, slack: float = 0.0
+) -> Plan:
+    """array: as it is mounted, or the number of microphones if their places are unknown.
+    slack: seconds by which a delay may exceed what the positions allow.
+    """
     if isinstance(array, int):
         mic_count, baselines = array, np.tile([UNPLACED_APERTURE, 0, 0], (math.comb(array, 2), 1))
         paths = baselines[:, 0]
@@ -86,7 +104,7 @@ def make_plan(array: MicArray | int, framing: Framing, settings: TdoaSettings) -
         mic_count, baselines = array.mic_count, array.baselines
         paths = longest_paths(array.positions, array.sphere_radius)
     top_bin = top_bin_for(framing, settings)
-    max_tdoas = paths / settings.speed_of_sound
+    max_tdoas = paths / settings.speed_of_sound + slack
     _check_delays_fit(max_tdoas.max() * framing.sample_rate, framing.frame_size)
 
     # With the upper bins left out, the stream acts like one that is sampled more slowly.
@@ -94,6 +112,8 @@ def make_plan(array: MicArray | int, framing: Framing, settings: TdoaSettings) -
     is_fcc = settings.method == "fcc"
     lags_per_sample = 2 if is_fcc else settings.interpolation
     max_delay = max_tdoas.max() / sample_period
+    # Too low a rank, or too few lags, can lose a peak and keep the trough beside it.
+    shows_polarity = not 0 < settings.rank < max_delay if is_fcc else lags_per_sample > 1
     if settings.weighting == "onset" and len(resolved_axes(baselines)) > 1:
         max_delay *= MOST_STRETCH
     reach = math.ceil(max_delay * lags_per_sample - 1e-9)
@@ -102,10 +122,14 @@ def make_plan(array: MicArray | int, framing: Framing, settings: TdoaSettings) -
     records["x"], records["y"], records["z"] = baselines.T
     records["mic_a"], records["mic_b"] = np.triu_indices(mic_count, 1)
     records["max_tdoa"], records["lag_step"] = max_tdoas, sample_period / lags_per_sample
+    signs, lags = np.ones(mic_count), np.zeros(mic_count)
     if not isinstance(array, int):
+        signs[list(array.inverted)] = -1
+        lags[: len(array.delays)] = np.multiply(array.delays, framing.sample_rate)
         records["sphere_radius"] = array.sphere_radius
         records["position_a"] = array.positions[records["mic_a"]]
 
+    aperture = np.linalg.norm(baselines, axis=1).max()
     rank = settings.rank or rank_for(max_delay)
     return Plan(
         framing=framing,
@@ -115,12 +139,18 @@ def make_plan(array: MicArray | int, framing: Framing, settings: TdoaSettings) -
         bases=compute_bases(top_bin, reach, LAG_MARGIN, rank) if is_fcc else None,
         gcc_size=0 if is_fcc else 2 * top_bin * lags_per_sample,
         blank_records=records,
+        natural_ratio=natural_ratio(aperture, has_body=bool(records["sphere_radius"][0])),
+        look_steps=shows_polarity
+        * max(round(LOOK_INTERVAL * framing.sample_rate / framing.step), 1),
+        signs=signs,
+        whole_lags=lags.round().astype(np.int64),
+        fractions=lags - lags.round(),
     )
 
 
 def make_tuning(plan: Plan, settings: TdoaSettings) -> Tuning:
     framing = plan.framing
-    frequencies = np.arange(plan.top_bin + 1) * framing.sample_rate / framing.frame_size
+    frequencies = np.arange(plan.top_bin + 1) * framing.bin_width
     highest = settings.max_frequency or math.inf
     gains = ((settings.min_frequency <= frequencies) & (frequencies <= highest)).astype(float)
     if plan.onset:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fcc_ros.config.mic_array import MicArray
 from fcc_ros.dsp.framing import Framing
-from fcc_ros.dsp.health.faults import SILENT_FAULTS, Fault
+from fcc_ros.dsp.health.faults import HARMLESS, SILENT_FAULTS, Fault
 from fcc_ros.dsp.records import Records, baselines_of
 from fcc_ros.dsp.space import plane_wave_misfit, resolved_axes
 
@@ -25,7 +26,10 @@ _EXPLANATIONS = {
     Fault.NOISY: "is noisy, over 12 dB above the others: check its cable and gain, and shield it "
     "from wind and vibration",
     Fault.CLIPPING: "is clipping: lower the capture gain",
+    Fault.INVERTED: "is inverted against the others, and has been put right: swap its wires, or "
+    "let `fcc_ros calibrate` write that into the array file",
 }
+_NOT_INVERTED = "is not inverted as the array file says, and has been put right: correct that key"
 
 
 class ChannelGuard:
@@ -59,7 +63,7 @@ class ChannelGuard:
             if len(self._choices) > 64:
                 self._choices.clear()
             in_use = np.zeros(len(self._first), bool)
-            for good in (~np.isin(faults, _USELESS), faults == Fault.OK):
+            for good in (~np.isin(faults, _USELESS), np.isin(faults, HARMLESS)):
                 pairs = good[self._first] & good[self._second]
                 if len(resolved_axes(self._baselines[pairs])) >= self._dimensions:
                     in_use = pairs
@@ -73,14 +77,16 @@ class ChannelGuard:
         return self._placed and plane_wave_misfit(records) < 0.02
 
 
-def describe_faults(health: Records, channels: Sequence[int], hint: str = "") -> list[str]:
+def describe_faults(health: Records, channels: Sequence[int], array: MicArray | None) -> list[str]:
     """Return a sentence, with its cure, for each fault in HEALTH (mics,)."""
     if (health["fault"] == Fault.DEAD).all():
-        cure = hint or "Unmute the capture and check channels"
+        cure = (array and array.channels_hint) or "Unmute the capture and check channels"
         return [f"{ALL_DEAD}. {cure}"]
-    return [
-        f"channel {channels[mic]} (microphone {mic}) "
-        + _EXPLANATIONS[Fault(fault)].format(twin=channels[twin])
-        for mic, (_, fault, twin) in enumerate(health.tolist())
-        if fault != Fault.OK and not (fault == Fault.COPY and twin > mic)
-    ]
+    problems = []
+    for mic, (_, fault, twin) in enumerate(health.tolist()):
+        if fault != Fault.OK and not (fault == Fault.COPY and twin > mic):
+            words = _EXPLANATIONS[Fault(fault)].format(twin=channels[twin])
+            if fault == Fault.INVERTED and array and mic in array.inverted:
+                words = _NOT_INVERTED
+            problems.append(f"channel {channels[mic]} (microphone {mic}) {words}")
+    return problems

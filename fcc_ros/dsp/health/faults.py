@@ -6,15 +6,14 @@ import math
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fcc_ros.dsp.records import HEALTH, Floats, Records
 
-# Levels are judged against the other microphones, never against full scale.
-WEAK_RATIO = 1e-3  # -30 dB
-NOISY_RATIO = 16.0  # +12 dB, more than a robot's body shades or microphones' gains differ
 FAULT_RECOVERY = 0.2  # a fault is forgotten five times more slowly than it is learnt
 CLIP_SWING = 0.05  # a quiet signal repeats its extremes through rounding alone
 CLIP_SHARE = 0.01
+CLIP_RAIL = 0.999  # of full scale
 LARGEST_SAMPLE = 2.0**31
 
 
@@ -26,9 +25,11 @@ class Fault(IntEnum):
     WEAK = 4
     NOISY = 5
     CLIPPING = 6
+    INVERTED = 7
 
 
 SILENT_FAULTS = (Fault.DEAD, Fault.INVALID)
+HARMLESS = (Fault.OK, Fault.INVERTED)  # an inverted microphone is put right
 
 
 def power_to_db(power: float) -> float:
@@ -37,7 +38,7 @@ def power_to_db(power: float) -> float:
 
 
 def inspect_hop(hop: Floats) -> Records:
-    """Return HEALTH (mics,) for one hop (mics, samples) alone."""
+    """Return HEALTH (mics,) for one hop (mics, samples) alone, its levels not yet compared."""
     seen = np.zeros(len(hop), HEALTH)
     seen["twin"] = -1
     for mic, samples in enumerate(hop):
@@ -49,8 +50,6 @@ def inspect_hop(hop: Floats) -> Records:
             seen["power"][mic] = samples.var()
             seen["fault"][mic] = Fault.CLIPPING if _is_clipping(samples) else Fault.OK
     live = [mic for mic, fault in enumerate(seen["fault"]) if fault not in SILENT_FAULTS]
-    if live:
-        _compare_levels(seen, live)
     for mic in live:
         alike = (other for other in live if seen["power"][other] == seen["power"][mic])
         twins = [other for other in alike if other != mic and (hop[other] == hop[mic]).all()]
@@ -85,10 +84,11 @@ class Verdicts:
                     health["fault"][mic] = fault
         health["twin"][health["fault"] != Fault.COPY] = -1
 
-    def report(self, hops: int) -> Records:
+    def report(self, hops: int, flipped: NDArray[np.bool_]) -> Records:
         """Return HEALTH (mics,), with the mean power of the `hops` since the last report."""
         report = self._health.copy()
         report["power"] /= hops
+        report["fault"][flipped & (report["fault"] == Fault.OK)] = Fault.INVERTED
         self._health["power"] = 0
         return report
 
@@ -96,16 +96,6 @@ class Verdicts:
 def _is_clipping(samples: Floats) -> bool:
     low, high = samples.min(), samples.max()
     on_rail = (samples[:-1] == low) | (samples[:-1] == high)
-    if not (0.999 <= high <= 1 or -1 <= low <= -0.999):
+    if not (CLIP_RAIL <= high <= 1 or -1 <= low <= -CLIP_RAIL):
         on_rail &= samples[:-1] == samples[1:]  # clipped earlier in the chain: a flat top
     return bool(high - low >= CLIP_SWING and on_rail.sum() > max(2, CLIP_SHARE * len(samples)))
-
-
-def _compare_levels(seen: Records, live: list[int]) -> None:
-    powers = np.sort(seen["power"][live])
-    least = powers[len(powers) // 2] * WEAK_RATIO
-    strong = powers[powers >= least]
-    most = strong[(len(strong) - 1) // 2] * NOISY_RATIO
-    for mic in live:
-        if not least <= seen["power"][mic] <= most:
-            seen["fault"][mic] = Fault.WEAK if seen["power"][mic] < least else Fault.NOISY

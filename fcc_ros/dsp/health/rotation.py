@@ -9,49 +9,114 @@ from numpy.typing import NDArray
 
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.dsp.framing import Framing
+from fcc_ros.dsp.records import Floats
 
-_QUIET_RATIO = 0.01  # -20 dB below the quietest microphone
+UNKNOWN_ROTATION = (
+    "the card's driver may have rotated the channels, and the loopback channels do not show how "
+    "far: pause the playback for a second, or check loopback_channels"
+)
+
+_STANDS_OUT = 0.01  # -20 dB
+_SAME_SIGNAL = 1e-3  # the most power in the difference of two channels that carry one signal
+_LOW_FREQUENCY = 500  # Hz; below it, the microphones of a HAT hear nearly the same
+_ALIKE, _UNLIKE = 0.7, 0.4  # of 1 for equal channels
+_KEEP = 0.75  # of the low sound's products, from look to look
 _HOPS_BETWEEN_LOOKS = 16
+_PATIENCE = 2.0  # seconds
 
 
 class RotationWatch:
     """Looks at fixed places in the stream, so how the stream is cut does not matter.
 
-    The first look ends early in the first frame, where the window is low. During playback the
-    loopback channels are not silent, and the last rotation that was seen stays in force.
+    The first look ends early in the first frame, where the window is low. Until a look has found
+    the loopback channels, another follows on every hop. From then on only their silence counts.
+    Steps that were heard in an unknown order do not count, until patience runs out.
     """
 
     def __init__(self, array: MicArray, framing: Framing) -> None:
-        self._first_loopback = array.loopback_channels[0]
-        self._look_size, self._period = framing.hop // 4, framing.hop * _HOPS_BETWEEN_LOOKS
+        self._first_loopback, self._framing = array.loopback_channels[0], framing
         self._rotation = 0
         self.look_again()
 
+    @property
+    def is_lost(self) -> bool:
+        return not self._found and self._looks > self._framing.hops_in(_PATIENCE)
+
+    @property
+    def sure_for(self) -> int:
+        """How many samples ago the steps began to count. Negative while they do not."""
+        return self._position - self._sure_from
+
     def look_again(self) -> None:
-        self._position = 0
-        self._seen: list[NDArray[np.float64]] = []
+        self._found, self._looks, self._products = False, 0, np.zeros(1)
+        self._skip, self._wanted = 0, self._framing.hop // 4
+        self._position, self._sure_from = 0, round(_PATIENCE * self._framing.sample_rate)
+        self._seen: list[Floats] = []
 
     def undo(self, samples: NDArray[Any]) -> NDArray[Any]:
         """Return samples (n, device_channels) with the channels where the array expects them."""
         pieces = [samples[:0]]
         while len(samples):
-            looking = self._position < self._look_size
-            count = (self._look_size if looking else self._period) - self._position
+            count = self._skip or self._wanted
             piece, samples = samples[:count], samples[count:]
             pieces.append(np.roll(piece, -self._rotation, axis=1) if self._rotation else piece)
-            self._position = (self._position + len(piece)) % self._period
-            if looking:
-                self._seen.append(piece.astype(float))
-                if self._position == self._look_size:
-                    self._decide(np.vstack(self._seen))
-                    self._seen.clear()
+            self._position += len(piece)
+            if self._skip:
+                self._skip -= len(piece)
+                continue
+            self._seen.append(piece.astype(float))
+            self._wanted -= len(piece)
+            if not self._wanted:
+                with np.errstate(all="ignore"):
+                    self._look(np.vstack(self._seen))
         return np.vstack(pieces)
 
-    def _decide(self, samples: NDArray[np.float64]) -> None:
-        with np.errstate(all="ignore"):
-            powers = samples.var(axis=0)
-        order = np.argsort(powers)
-        if powers[order[1]] < _QUIET_RATIO * powers[order[2]]:
-            for first, second in (order[:2], order[1::-1]):
-                if (first + 1) % len(powers) == second:
-                    self._rotation = int(first - self._first_loopback) % len(powers)
+    def _look(self, samples: Floats) -> None:
+        samples, hop = samples - samples.mean(axis=0), self._framing.hop
+        first = _silent_pair(samples)
+        if first is None and not self._found:
+            first = _equal_pair(samples)
+        if first is None and not self._found:
+            first = self._foreign_pair(samples)
+        if first is not None:
+            rotation = (first - self._first_loopback) % samples.shape[1]
+            is_late = rotation != self._rotation and self._position > hop
+            self._sure_from = min(self._sure_from, self._position + is_late * self._framing.step)
+            self._rotation, self._found = rotation, True
+        self._looks += bool(samples.any())
+        self._seen.clear()
+        self._wanted = hop // 4 if self._found else hop
+        self._skip = (hop * _HOPS_BETWEEN_LOOKS - self._wanted) * self._found
+
+    def _foreign_pair(self, samples: Floats) -> int | None:
+        """Any playback: what has not passed through the air is unlike what the microphones hear."""
+        length = self._framing.sample_rate // (2 * _LOW_FREQUENCY)
+        low = np.add.reduceat(samples, range(0, len(samples), length))
+        if np.isfinite(products := low.T @ low).all():
+            self._products = _KEEP * self._products + products
+        if self._products.ndim < 2 or self._looks < 2:  # too few samples agree by chance
+            return None
+        powers = self._products.diagonal()
+        likeness = np.median(np.nan_to_num(2 * abs(self._products) / (powers + powers[:, None])), 1)
+        second, third = np.sort(likeness)[1:3]
+        return _lowest_neighbours(likeness) if second < _UNLIKE and third > _ALIKE else None
+
+
+def _silent_pair(samples: Floats) -> int | None:
+    """No playback. Return the first of the two channels."""
+    powers = samples.var(axis=0)
+    second, third = np.sort(powers)[1:3]
+    return _lowest_neighbours(powers) if second < _STANDS_OUT * third else None
+
+
+def _equal_pair(samples: Floats) -> int | None:
+    """Mono playback."""
+    differences = (samples - np.roll(samples, -1, axis=1)).var(axis=0) / samples.var(axis=0)
+    least, second = np.sort(differences)[:2]
+    stands_out = least < _SAME_SIGNAL and least < _STANDS_OUT * second
+    return int(np.nanargmin(differences)) if stands_out else None
+
+
+def _lowest_neighbours(values: Floats) -> int | None:
+    lowest = np.argsort(values)[:2].tolist()
+    return next((first for first in lowest if (first + 1) % len(values) in lowest), None)

@@ -93,11 +93,8 @@ INLINE void correlate(const fcc_state *s, const cvec *spectrum, size_t pair) {
 static void autocorrelation_prepare(fcc_state *s) {
     double lags_per_turn = s->gcc.size ? (double)s->gcc.size : 4.0 * s->config.top_bin;
     double turn = 2 * M_PI * (s->config.lags / 2 - s->config.lag_margin) / lags_per_turn;
-    for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++) {
-        size_t index = folded_index(s, bin);
-        s->lag_shift[index / LANES].re[index % LANES] = (float)cos(turn * (double)bin);
-        s->lag_shift[index / LANES].im[index % LANES] = (float)sin(turn * (double)bin);
-    }
+    for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++)
+        set_bin(s, s->lag_shift, bin, cos(turn * (double)bin), sin(turn * (double)bin));
 }
 
 /* The autocorrelation and the bandwidth of a sound with these weights. */

@@ -4,17 +4,21 @@
 
 #include "records.h"
 
-/* Mirrors CONFIG in native.py. plan.py explains each value. */
+/* native.py fills it in this order, and says where each value is explained. */
 typedef struct {
     int32_t mics, frame_size, top_bin, hops_per_step, lags;
-    int32_t even_rank, odd_rank, gcc_size, onset, fault_hops;
+    int32_t even_rank, odd_rank, gcc_size, onset, fault_hops, look_steps;
     int32_t lag_margin, floor_spans, floor_reach;
-    float floor_factor, echo_factor, echo_decay, phat_weight;
-    float weak_ratio, noisy_ratio, fault_recovery, clip_swing, clip_share;
-    float prominence, bin_width;
+    float bin_width, largest_angle;
+    float floor_factor, echo_factor, echo_decay, phat_weight, prominence;
+    float fault_recovery, clip_swing, clip_share, clip_rail, largest_sample;
+    float natural_ratio, weak_ratio, noisy_ratio, coherence_keep, least_coherence;
+    float chance_height, sidelobe_share, echo_share, half_vote_weight, least_bandwidth, least_spread;
+    float lowest_frequency, low_frequency, evidence_keep, most_evidence, doubt, proof;
+    float signs[FCC_MAX_MICS], fractions[FCC_MAX_MICS];
 } fcc_config;
 
-typedef enum { FCC_OK, FCC_DEAD, FCC_INVALID, FCC_COPY, FCC_WEAK, FCC_NOISY, FCC_CLIPPING } fcc_fault;
+typedef enum { FCC_OK, FCC_DEAD, FCC_INVALID, FCC_COPY, FCC_WEAK, FCC_NOISY, FCC_CLIPPING, FCC_INVERTED } fcc_fault;
 
 typedef struct {
     float power;
@@ -47,8 +51,10 @@ typedef struct {
     void (*destroy)(fcc_state *);
     void (*tune)(fcc_state *, float alpha, int floor_hops, float steady_weight, const float *gains);
     void (*mark_gap)(fcc_state *);
+    /* A bit for each microphone that was found inverted. */
+    uint32_t (*flipped)(const fcc_state *);
     size_t (*steps_after)(const fcc_state *, size_t frames);
-    /* Fills steps_after() rows of both outputs. Returns whether any of them shows a fault. */
+    /* Fills steps_after() rows of both outputs. Returns whether any of them shows a fault that harms. */
     int (*process)(fcc_state *, const fcc_audio *, void *records, fcc_health *);
     /* For benchmarks: repeats one stage for `hops` hops on the state that process() left. */
     void (*repeat_stage)(fcc_state *, fcc_stage, const fcc_audio *, size_t hops);

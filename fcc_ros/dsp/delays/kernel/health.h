@@ -1,4 +1,4 @@
-/* What is wrong with each microphone, hop by hop. health.py has the same rules, with reasons. */
+/* What is wrong with each microphone, hop by hop. health/faults.py has the same rules, with reasons. */
 #ifndef FCC_HEALTH_H
 #define FCC_HEALTH_H
 
@@ -6,7 +6,7 @@
 
 /* Samples that sit on a rail: full scale, or a flat top at the hop's extreme. */
 static int is_clipping(const fcc_state *s, const float *x, float low, float high, float lanes_on_rails) {
-    int full_scale = (high >= 0.999f && high <= 1) || (low <= -0.999f && low >= -1);
+    int full_scale = (high >= s->config.clip_rail && high <= 1) || (low <= -s->config.clip_rail && low >= -1);
     /* A flat top spans two lanes, and the other rail has a third. Most hops end here. */
     if (!full_scale && lanes_on_rails < 3) return 0;
     const float *next = full_scale ? x : x + 1;
@@ -43,7 +43,7 @@ INLINE void measure(const fcc_state *s, hop_slot *slot) {
 
     slot->twin = -1;
     slot->power = 0;
-    if (!(power < 0x1p66f && high <= 0x1p31f && low >= -0x1p31f)) {
+    if (!(power < INFINITY && high <= s->config.largest_sample && low >= -s->config.largest_sample)) {
         slot->fault = FCC_INVALID;
     } else if (high == low) {
         slot->fault = FCC_DEAD;
@@ -58,25 +58,6 @@ INLINE void measure(const fcc_state *s, hop_slot *slot) {
 
 INLINE int is_live(fcc_fault fault) { return fault != FCC_DEAD && fault != FCC_INVALID; }
 
-static void compare_levels(const fcc_state *s, hop_slot *slots) {
-    float sorted[FCC_MAX_MICS] = {0};
-    size_t live = 0, weak = 0;
-    for (size_t mic = 0; mic < s->mics; mic++) {
-        if (!is_live(slots[mic].fault)) continue;
-        size_t place = live++;
-        for (; place && sorted[place - 1] > slots[mic].power; place--) sorted[place] = sorted[place - 1];
-        sorted[place] = slots[mic].power;
-    }
-    float least = sorted[live / 2] * s->config.weak_ratio;
-    while (sorted[weak] < least) weak++;
-    float most = sorted[weak + (live - weak - 1) / 2] * s->config.noisy_ratio;
-    for (size_t mic = 0; mic < s->mics; mic++) {
-        if (!is_live(slots[mic].fault)) continue;
-        if (slots[mic].power < least) slots[mic].fault = FCC_WEAK;
-        if (slots[mic].power > most) slots[mic].fault = FCC_NOISY;
-    }
-}
-
 static void find_twins(const fcc_state *s, hop_slot *slots) {
     for (size_t b = 1; b < s->mics; b++)
         for (size_t a = 0; a < b && slots[b].twin < 0; a++) {
@@ -90,15 +71,9 @@ static void find_twins(const fcc_state *s, hop_slot *slots) {
         }
 }
 
-/* Sets each slot's power and its fault in this hop alone. */
+/* Sets each slot's power and its fault in this hop alone, its level not yet compared. */
 STAGE void inspect_hop(const fcc_state *s, hop_slot *slots) {
-    float least = INFINITY, most = 0;
-    for (size_t mic = 0; mic < s->mics; mic++) {
-        measure(s, slots + mic);
-        least = slots[mic].power < least ? slots[mic].power : least;
-        most = slots[mic].power > most ? slots[mic].power : most;
-    }
-    if (most > least * s->config.noisy_ratio) compare_levels(s, slots);
+    for (size_t mic = 0; mic < s->mics; mic++) measure(s, slots + mic);
     find_twins(s, slots);
 }
 
@@ -129,13 +104,14 @@ INLINE void judge_hop(fcc_state *s, const hop_slot *slots) {
     }
 }
 
-/* Hands out the step's verdicts, and returns whether any is a fault. */
+/* Hands out the step's verdicts, and returns whether any fault harms. */
 INLINE int report_health(fcc_state *s, fcc_health *out) {
     int faulty = 0;
     for (size_t mic = 0; mic < s->mics; mic++) {
         out[mic] = s->health[mic];
         out[mic].power /= (float)s->config.hops_per_step;
         faulty |= out[mic].fault != FCC_OK;
+        if (s->flipped >> mic & 1 && out[mic].fault == FCC_OK) out[mic].fault = FCC_INVERTED;
         s->health[mic].power = 0;
     }
     return faulty;

@@ -25,6 +25,15 @@ static int is_valid_config(const fcc_config *c) {
     return valid || fail("config is out of range");
 }
 
+/* The kernel indexes by the records' microphones. */
+static int names_its_pairs(const fcc_config *c, const char *records) {
+    for (uint32_t a = 0; a < (uint32_t)c->mics; a++)
+        for (uint32_t b = a + 1; b < (uint32_t)c->mics; b++, records += fcc_record_size((size_t)c->lags))
+            if (((const fcc_record *)records)->mic_a != a || ((const fcc_record *)records)->mic_b != b)
+                return fail("records must be in the order of the pairs");
+    return 1;
+}
+
 static PyObject *pipeline_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords)) {
     const char *name;
     Py_buffer in[4];
@@ -36,7 +45,7 @@ static PyObject *pipeline_new(PyTypeObject *type, PyObject *args, PyObject *Py_U
         size_t rank = (size_t)(c->even_rank + c->odd_rank), lags = (size_t)c->lags;
         if (holds(in + 1, rank * (size_t)(c->top_bin / 2 + 1), sizeof(float), "projection") &&
             holds(in + 2, 2 * rank * lags, sizeof(float), "dictionary") &&
-            holds(in + 3, pair_count(c), fcc_record_size(lags), "records"))
+            holds(in + 3, pair_count(c), fcc_record_size(lags), "records") && names_its_pairs(c, in[3].buf))
             self = (Pipeline *)type->tp_alloc(type, 0);
     }
     if (self) {
@@ -75,6 +84,11 @@ static PyObject *pipeline_mark_gap(PyObject *object, PyObject *Py_UNUSED(args)) 
     if (!is_idle(self->busy)) return NULL;
     self->variant->mark_gap(self->state);
     Py_RETURN_NONE;
+}
+
+static PyObject *pipeline_flipped(PyObject *object, PyObject *Py_UNUSED(args)) {
+    Pipeline *self = (Pipeline *)object;
+    return is_idle(self->busy) ? PyLong_FromUnsignedLong(self->variant->flipped(self->state)) : NULL;
 }
 
 /* Copies the map, which another thread could change after the check. */
@@ -152,7 +166,8 @@ static PyObject *pipeline_repeat_stage(PyObject *object, PyObject *args) {
 static PyMethodDef pipeline_methods[] = {
     {"tune", pipeline_tune, METH_VARARGS, "tune(alpha, floor_hops, steady_weight, gains)"},
     {"mark_gap", pipeline_mark_gap, METH_NOARGS, "mark_gap()"},
-    {"process", pipeline_process, METH_VARARGS, "process(samples, map, records, health) -> any fault"},
+    {"flipped", pipeline_flipped, METH_NOARGS, "flipped() -> a bit for each microphone that was found inverted"},
+    {"process", pipeline_process, METH_VARARGS, "process(samples, map, records, health) -> whether a fault harms"},
     {"repeat_stage", pipeline_repeat_stage, METH_VARARGS, "repeat_stage(stage, samples, map, hops)"},
     {NULL, NULL, 0, NULL},
 };

@@ -20,14 +20,13 @@ static void peak_prepare(fcc_state *s, const char *blank_records) {
 }
 
 /* Abramowitz and Stegun 4.4.46, exact to 2e-8. libm's acosf would cost a tenth of a pair's time. */
-INLINE vec arccos(vec x) {
+INLINE vec arccos(vec x, float largest) {
     static const float terms[] = {-0.0012624911f, 0.0066700901f, -0.0170881256f, 0.0308918810f,
                                   -0.0501743046f, 0.0889789874f, -0.2145988016f, 1.5707963050f};
     vec size = vmax(x, -x), sum = {0}, rest = 1 - size;
     UNROLL for (size_t n = 0; n < 8; n++) sum = sum * size + terms[n];
     vec angle = sum * rest * rsqrt(rest + TINY);
-    /* The float just below pi: the nearest one lies above it. */
-    return choose(x < 0, 3.1415925f - angle, angle);
+    return choose(x < 0, largest - angle, angle);
 }
 
 /* `count` is at least 4 and no multiple of the vector, so the last store overlaps the one before. */
@@ -69,7 +68,7 @@ INLINE void interpolate_peaks(const fcc_state *s, const vec *curves, size_t firs
     vec shift = vmin(vmax(slope / vmax(bend, splat(1e-9f)), splat(-1)), splat(1));
     vec height = middle * scale + shift * (slope - 0.5f * shift * vmax(bend, splat(0)));
     vec tdoa = vmin(vmax((lags + shift) * s->blanks->lag_step, -limits), limits);
-    vec angle = arccos(vmin(vmax(tdoa / limits, splat(-1)), splat(1)));
+    vec angle = arccos(vmin(vmax(tdoa / limits, splat(-1)), splat(1)), s->config.largest_angle);
     vec confidence = vmin(vmax(height, splat(0)), splat(1)) * trust;
     for (size_t lane = 0; lane < count; lane++) {
         fcc_record *record = (fcc_record *)(records + (first + lane) * size);
@@ -89,13 +88,13 @@ STAGE void write_records(fcc_state *s, char *records) {
             s->averages[n] = s->keep * s->averages[n] + (1 - s->keep) * s->curves[n];
         evidence = s->average_weight = s->keep * s->average_weight + (1 - s->keep) * s->weight;
         curves = s->averages;
-        scale = 1 / (evidence + 1e-20f);
-        block_scale = 1 / (s->weight + 1e-20f);
+        scale = 1 / (evidence + LEAST_WEIGHT);
+        block_scale = 1 / (s->weight + LEAST_WEIGHT);
     }
     for (size_t pair = 0; pair < s->pairs; pair++) {
         fcc_record *record = (fcc_record *)(records + pair * fcc_record_size(lags));
         *record = s->blanks[pair];
-        record->weight = s->weight;
+        record->weight = s->in_doubt ? 0 : s->weight;
         store_curve((float *)(record + 1), curves + pair * vectors, lags, scale);
         store_curve((float *)(record + 1) + lags, s->curves + pair * vectors, lags, block_scale);
         store_curve((float *)(record + 1) + 2 * lags, (float *)s->autocorrelation + s->config.lag_margin, lags, block_scale);
@@ -105,7 +104,7 @@ STAGE void write_records(fcc_state *s, char *records) {
     }
     for (size_t first = 0; first < s->pairs; first += LANES) {
         size_t count = s->pairs - first < LANES ? s->pairs - first : LANES;
-        interpolate_peaks(s, curves, first, count, scale, evidence / (evidence + 1), records);
+        interpolate_peaks(s, curves, first, count, scale, s->in_doubt ? 0 : evidence / (evidence + 1), records);
     }
 }
 

@@ -12,6 +12,7 @@
 
 /* Keeps 1 / |x| finite in digital silence, and far below any real signal. */
 #define TINY 1e-36f
+#define LEAST_WEIGHT 1e-20f
 
 /* One microphone's samples in one hop. */
 typedef struct {
@@ -30,6 +31,9 @@ typedef struct {
 /* The bins' power during one span of the noise floor's memory. */
 typedef struct { vec peak, mean; } span;
 
+/* Running averages for a microphone whose level stands out, and its partner. */
+typedef struct { vec louder, fainter; cvec cross; } coherence;
+
 struct fcc_state {
     fcc_config config;
     size_t mics, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
@@ -41,6 +45,7 @@ struct fcc_state {
     fft_plan fft, gcc;
     unpacking *unpack;
     cvec *spectra; /* (batch, mics, bins), and one more for unused lanes */
+    vec *is_bin;   /* (bins): 0 in the places that only fill a vector */
 
     /* Weights, each (bins). */
     float alpha, keep, steady_weight;
@@ -70,6 +75,16 @@ struct fcc_state {
 
     fcc_health health[FCC_MAX_MICS];
     float suspicion[FCC_MAX_MICS];
+    coherence *coherences; /* (mics, bins) */
+
+    /* Wiring. The masks have a bit for each microphone. */
+    uint32_t corrected, flipped;
+    cvec *corrections; /* (mics, bins), conjugated */
+    float *evidence;   /* (pairs): that the pair's polarity is right */
+    vec *unseen;       /* (pairs, lag_vectors): the sum of the curves since the last look */
+    float unseen_weight, unseen_bandwidth;
+    size_t unseen_steps;
+    int in_doubt;
 };
 
 /* Run once without a base to measure, and once more to assign. */
@@ -101,6 +116,11 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     lay_out_fft(&s->gcc, (size_t)config->gcc_size, memory);
     s->unpack = take(memory, s->bins * LANES, sizeof(unpacking));
     s->spectra = take(memory, (s->batch * s->mics + 1) * s->bins, sizeof(cvec));
+    s->is_bin = take(memory, s->bins, sizeof(vec));
+    s->coherences = take(memory, s->mics * s->bins, sizeof(coherence));
+    s->corrections = take(memory, s->mics * s->bins, sizeof(cvec));
+    s->evidence = take(memory, s->pairs, sizeof(float));
+    s->unseen = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->gains = take(memory, s->bins, sizeof(vec));
     s->powers = take(memory, s->bins, sizeof(vec));
     s->roots = take(memory, s->bins, sizeof(vec));
@@ -141,6 +161,12 @@ static fcc_state *allocate_state(const fcc_config *config) {
 INLINE size_t folded_index(const fcc_state *s, size_t bin) {
     size_t top = (size_t)s->config.top_bin;
     return bin <= top / 2 ? bin : s->half * LANES + top - bin;
+}
+
+INLINE void set_bin(const fcc_state *s, cvec *spectrum, size_t bin, double re, double im) {
+    size_t index = folded_index(s, bin);
+    spectrum[index / LANES].re[index % LANES] = (float)re;
+    spectrum[index / LANES].im[index % LANES] = (float)im;
 }
 
 /* The microphones' slots, `ahead` hops after the newest whole hop. */

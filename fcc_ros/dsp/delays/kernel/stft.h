@@ -13,6 +13,7 @@ static void stft_prepare(fcc_state *s) {
         s->window[n] = (float)((1 - cos(M_PI * (double)n / (double)size)) / (4 * (double)size));
     for (size_t bin = 0; bin <= top; bin++) {
         double angle = M_PI * (double)bin / (double)size;
+        ((float *)s->is_bin)[folded_index(s, bin)] = 1;
         s->unpack[folded_index(s, bin)] = (unpacking){
             (uint32_t)fft_position(size, bin % size), (uint32_t)fft_position(size, (size - bin) % size),
             (float)cos(angle), (float)sin(angle)};

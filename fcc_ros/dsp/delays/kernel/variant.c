@@ -1,15 +1,19 @@
 /* Samples to delays. Compiled once for each instruction set, with FCC_VARIANT as its name. */
 #include "correlation.h"
 #include "input.h"
+#include "levels.h"
 #include "peak.h"
+#include "polarity.h"
 #include "variants.h"
 #include "weighting.h"
+#include "wiring.h"
 
 static fcc_state *create(const fcc_config *config, const float *projection, const float *dictionary,
                          const void *blank_records) {
     fcc_state *s = allocate_state(config);
     if (!s) return NULL;
     stft_prepare(s);
+    wiring_prepare(s);
     if (config->gcc_size) gcc_prepare(s);
     else fcc_prepare(s, projection, dictionary);
     autocorrelation_prepare(s);
@@ -37,6 +41,8 @@ static void mark_gap(fcc_state *s) {
     s->filled = 0;
     for (size_t mic = 0; mic < s->mics; mic++) slots_at(s, 0)[mic].fault = FCC_INVALID;
 }
+
+static uint32_t flipped(const fcc_state *s) { return s->flipped; }
 
 static size_t steps_after(const fcc_state *s, size_t frames) {
     return (s->hops_in_step + (s->filled + frames) / s->hop) / (size_t)s->config.hops_per_step;
@@ -101,7 +107,9 @@ static int process(fcc_state *s, const fcc_audio *audio, void *records, fcc_heal
         for (size_t hop = 0; hop < hops; hop++) {
             cvec *spectra = s->spectra + hop * s->mics * s->bins;
             int last = s->hops_in_step + 1 == (size_t)s->config.hops_per_step;
+            compare_levels(s, slots_at(s, 1), spectra);
             judge_hop(s, slots_at(s, 1));
+            if (s->corrected) correct_wiring(s, spectra);
             weigh_hop(s, spectra);
             update_pairs(s, spectra, last, last);
             s->newest = s->newest == s->batch ? 0 : s->newest + 1;
@@ -111,6 +119,7 @@ static int process(fcc_state *s, const fcc_audio *audio, void *records, fcc_heal
                 describe_weights(s, s->step_weights);
                 memset(s->step_weights, 0, s->bins * sizeof(vec));
             }
+            watch_polarity(s);
             write_records(s, next_records);
             faulty |= report_health(s, health);
             next_records += s->pairs * fcc_record_size((size_t)s->config.lags);
@@ -145,4 +154,4 @@ static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, 
     set_float_mode(mode);
 }
 
-const fcc_variant FCC_THIS_VARIANT = {create, destroy, tune, mark_gap, steps_after, process, repeat_stage};
+const fcc_variant FCC_THIS_VARIANT = {create, destroy, tune, mark_gap, flipped, steps_after, process, repeat_stage};

@@ -1,0 +1,55 @@
+"""Onset weights in NumPy: how new each bin's sound is. kernel/weighting.h mirrors them."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.delays import plan as constants
+from fcc_ros.dsp.delays.plan import Tuning
+from fcc_ros.dsp.records import Floats
+
+Spectra = NDArray[np.complex128]
+TINY = 1e-36  # keeps quotients finite in digital silence
+
+
+def onset_weights(spectra: Spectra, background: Background, tuning: Tuning) -> Floats:
+    """Return (bins,) for one frame of the sound microphones (mics, bins), and learn from it."""
+    power = (np.abs(spectra) ** 2).sum(axis=0) / max(len(spectra), 1)
+    known = background.floor + constants.ECHO_FACTOR * background.echo
+    background.learn(power, tuning.floor_hops)
+    novelty = np.maximum(power - known, 0) / (power + TINY)
+    weights = tuning.gains * (novelty**2 + tuning.steady_weight * (power > 0))
+    if not tuning.floor_hops:
+        prominent = constants.PROMINENCE * np.sqrt(power[tuning.gains > 0]).mean()
+        weights *= np.maximum(np.sqrt(power) / (prominent + 1e-18), 1)
+    return weights
+
+
+class Background:
+    """What is known of each bin's power: the echo of recent sound, and the noise floor.
+
+    The floor comes from the quietest of the last spans. It is their peak, times their ratio of
+    peak to mean: one nearby fan flickers far more than diffuse noise, and so needs more room.
+    """
+
+    def __init__(self, bins: int) -> None:
+        # All starts at zero, so a sound that is steady from the first sample is new too.
+        zeros: Floats = np.zeros(bins)
+        self.echo = self.floor = self._peak = self._sum = zeros
+        self._spans = deque([np.zeros((2, bins))] * constants.FLOOR_SPANS, constants.FLOOR_SPANS)
+        self._hops = 0
+
+    def learn(self, power: Floats, span_hops: int) -> None:
+        self.echo = np.maximum(power, constants.ECHO_DECAY * self.echo)
+        self._peak, self._sum = np.maximum(self._peak, power), self._sum + power
+        self._hops += 1
+        if self._hops >= span_hops > 0:
+            self._spans.append(np.array([self._peak, self._sum / self._hops]))
+            self._peak, self._sum, self._hops = 0 * power, 0 * power, 0
+            peak, mean = np.min(self._spans, axis=0)
+            floor, width = peak**2 / (mean + TINY), 2 * constants.FLOOR_REACH + 1
+            around = np.convolve(floor, np.ones(width) / width, "same")
+            self.floor = constants.FLOOR_FACTOR * np.maximum(floor, around)

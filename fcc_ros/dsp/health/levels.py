@@ -1,0 +1,71 @@
+"""Weak and noisy microphones. kernel/levels.h mirrors the rules.
+
+Levels are judged against the other microphones, never against full scale. A near talker or a
+head's shadow makes them uneven too, but the microphones then still hear one sound.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.health.faults import SILENT_FAULTS, Fault
+from fcc_ros.dsp.records import Records
+
+_NEAREST_MOUTH = 0.015  # metres
+_DEEPEST_SHADOW = 25.0  # 14 dB, on top of the longer way
+
+
+class LevelRules(NamedTuple):
+    weak_ratio: float = 1e-3  # -30 dB
+    noisy_ratio: float = 16.0  # +12 dB, more than microphones' gains differ
+    coherence_keep: float = 0.9  # a hop
+    least_coherence: float = 0.25  # unrelated sounds reach about 0.1 by chance
+
+
+RULES = LevelRules()
+
+
+def natural_ratio(aperture: float, has_body: bool) -> float:
+    """Return the largest ratio of powers that one sound can leave across so many metres."""
+    return (1 + aperture / _NEAREST_MOUTH) ** 2 * (_DEEPEST_SHADOW if has_body else 1)
+
+
+class LevelWatch:
+    def __init__(self, mic_count: int, bins: int, natural: float) -> None:
+        self._natural = natural
+        # Of each microphone and its partner: the louder's power, the other's, and their product.
+        self._averages = np.zeros((mic_count, 3, bins), complex)
+
+    def compare(self, seen: Records, spectra: NDArray[np.complex128]) -> None:
+        """Mark the weak and the noisy in one hop's HEALTH (mics,). spectra: (mics, bins)."""
+        live = [mic for mic, fault in enumerate(seen["fault"]) if fault not in SILENT_FAULTS]
+        if not live:
+            return
+        powers = np.sort(seen["power"][live])
+        upper_median = powers[len(powers) // 2]
+        least = upper_median * RULES.weak_ratio
+        strong = powers[powers >= least]
+        lower_median = strong[(len(strong) - 1) // 2]
+        for mic, partner in zip(live, live[1:] + live[:1], strict=True):
+            power, fault, _ = seen[mic].tolist()
+            if fault == Fault.COPY or least <= power <= lower_median * RULES.noisy_ratio:
+                continue
+            weak = power < least
+            louder, fainter = spectra[[partner, mic] if weak else [mic, partner]]
+            natural = upper_median / self._natural <= power <= lower_median * self._natural
+            if not (natural and self._hears_one_sound(mic, louder, fainter)):
+                seen["fault"][mic] = Fault.WEAK if weak else Fault.NOISY
+
+    def _hears_one_sound(
+        self, mic: int, louder: NDArray[np.complex128], fainter: NDArray[np.complex128]
+    ) -> bool:
+        """Whether the fainter spectrum explains much of the louder one's power."""
+        averages = self._averages[mic]
+        averages *= RULES.coherence_keep
+        averages += [abs(louder) ** 2, abs(fainter) ** 2, louder * fainter.conj()]
+        loud, faint, cross = abs(averages)
+        explained = np.divide(cross**2, faint, out=np.zeros_like(faint), where=faint > 0)
+        return bool(explained.sum() > RULES.least_coherence * loud.sum())
