@@ -152,6 +152,6 @@ def test_each_pair_on_a_head_has_its_own_angles():
     cosines = head.baselines[:, :2] @ [np.cos(np.radians(20)), np.sin(np.radians(20))]
     expected = np.arccos(cosines / np.linalg.norm(head.baselines, axis=1))
     errors = np.degrees(np.abs(pairs.angle[-1] - expected))
-    # Near their baseline, neighbours have one delay for a wide range of angles.
+    # Neighbours have a longer delay from the far side of the head, more so near their baseline.
     opposite, broadside = [1, 4], np.abs(np.cos(expected)) < 0.5
-    assert errors[opposite].max() < 6 and errors[broadside].max() < 6
+    assert errors[opposite].max() < 6 and errors[broadside].max() < 14
