@@ -18,10 +18,15 @@ from fcc_ros.errors import FccError, shown
 _RETRY_INTERVAL = 0.25  # seconds
 _STALL = 1.0  # seconds beyond a block without audio
 _SLOW_START = 1.5  # further seconds that a sound server may take to wake
+_STALLED = (
+    "has stalled: it is open but sends no audio. Replug it, and check its power or its sound server"
+)
 
 
 class Device:
     """`problem` says why there is no audio, and is empty while there is."""
+
+    warnings = ()
 
     def __init__(
         self, device: str, array: MicArray, stream: StreamSettings, block: BlockSettings
@@ -36,27 +41,26 @@ class Device:
         self.problem = ""
         self.overruns = self.lost_samples = 0
         self._device, self._array, self._stream, self._block = device, array, stream, block
-        self._retrying = False
         self._delivered_until: int | None = None
 
     def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
         """Yield blocks until `stop`, through every failure."""
-        self._retrying = True
         while not stop.is_set():
             try:
-                yield from self.blocks_until_failure(clock, stop)
+                yield from self.blocks_until_failure(clock, stop, await_server=True)
             except FccError as error:
                 self.problem = str(error)
                 stop.wait(_RETRY_INTERVAL)
 
     def blocks_until_failure(
-        self, clock: StampClock, stop: threading.Event
+        self, clock: StampClock, stop: threading.Event, await_server: bool = False
     ) -> Generator[Block, None, None]:
+        """`await_server`: wait for a stalled sound server, since opening it again would hang."""
         with closing(self._open()) as pcm:
             self.format = pcm.format
             while not stop.is_set():
                 try:
-                    yield from self._unbroken_blocks(pcm, clock, stop)
+                    yield from self._unbroken_blocks(pcm, clock, stop, await_server)
                 except alsa.OverrunError:
                     self.overruns += 1
 
@@ -96,7 +100,7 @@ class Device:
         return Framing.choose(stream_format.sample_rate, self._block).step
 
     def _unbroken_blocks(
-        self, pcm: alsa.Pcm, clock: StampClock, stop: threading.Event
+        self, pcm: alsa.Pcm, clock: StampClock, stop: threading.Event, await_server: bool
     ) -> Iterator[Block]:
         rate, frame_bytes = pcm.format.sample_rate, pcm.format.frame_bytes
         size, samples = self._block_size(pcm.format), SampleClock(rate)
@@ -107,7 +111,9 @@ class Device:
             data = pcm.read(timeout=0.2)
             if not data:
                 if time.monotonic() > deadline:
-                    self._on_stall(pcm)
+                    self.problem = f"{shown(pcm.device)} {_STALLED}"
+                    if pcm.is_card or not await_server:
+                        raise FccError(self.problem)
                     samples, waiting, after_gap = SampleClock(rate), b"", True
                 continue
             self.problem, deadline = "", time.monotonic() + patience
@@ -124,15 +130,6 @@ class Device:
                 self._account(begins, size, after_gap)
                 yield Block(data, pcm.format, clock.stamp(begins), after_gap)
                 first, after_gap = first + size, False
-
-    def _on_stall(self, pcm: alsa.Pcm) -> None:
-        """A card is opened again. A sound server is waited for, since opening it would hang."""
-        self.problem = (
-            f"{shown(pcm.device)} has stalled: it is open but sends no audio. "
-            "Replug it, and check its power or its sound server"
-        )
-        if pcm.is_card or not self._retrying:
-            raise FccError(self.problem)
 
     def _account(self, begins: int, size: int, after_gap: bool) -> None:
         if after_gap and self._delivered_until is not None:

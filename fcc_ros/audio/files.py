@@ -1,35 +1,45 @@
-"""Opens recordings, which then stream in constant memory."""
+"""Opens an audio file of any kind, which then streams in constant memory."""
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import IO
+from typing import IO, Protocol
 
 from fcc_ros.audio import wav
 from fcc_ros.audio.pcm import Reader, StreamFormat
+from fcc_ros.audio.raw import RawReader
 from fcc_ros.config.sample_format import find_sample_format
 from fcc_ros.config.yaml_file import to_path
-from fcc_ros.dsp.framing import Framing
 from fcc_ros.errors import FccError, shown
 
 STANDARD_INPUT = "-"
+_RAW_SUFFIXES = (".raw", ".pcm")
+_HEADERS = (*wav.CONTAINERS, b"riff", b"fLaC", b"OggS", b"FORM", b"caff", b".snd")
+# libsndfile's codings that keep each sample by itself, and so the delays.
+_SAMPLE_BY_SAMPLE = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DPCM", "DWVW", "ULAW", "ALAW")
 
 
-def open_recording(name: str) -> Reader:
-    """Open a file of two channels or more, or standard input for "-"."""
+class FileReader(Reader, Protocol):
+    def doubt(self) -> str:
+        """Return what may spoil the file's directions, as words to follow its name, if anything."""
+
+
+def open_file(name: str, describe_raw: Callable[[], StreamFormat]) -> FileReader:
+    """Open a file, or standard input for "-". `describe_raw` is asked if it has no header."""
     try:
         with ExitStack() as on_failure:
             file = on_failure.enter_context(_open_bytes(name))
-            reader = _choose_reader(file)
-            if reader.format.channels < 2:
-                raise FccError(
-                    "it is mono, and a direction takes two microphones or more: "
-                    "record all of the array's channels (arecord -c)"
-                )
+            # arecord writes a header unless told not to, whatever the file is called.
+            raw = name.lower().endswith(_RAW_SUFFIXES) and not file.peek(4).startswith(_HEADERS)
+            reader = (
+                RawReader(file, describe_raw()) if raw and file.peek() else _choose_reader(file)
+            )
             on_failure.pop_all()
             return reader
     except OSError as error:
@@ -38,34 +48,19 @@ def open_recording(name: str) -> Reader:
         raise FccError(f"{label(name)}: {error}") from None
 
 
-def read_start(reader: Reader, name: str, framing: Framing) -> bytes:
-    """Return the first step's audio, or refuse a recording that is too short to give a result."""
-    frame_size, step = framing.frame_size, framing.step
-    data = reader.read(max(step, frame_size))
-    count = len(data) // reader.format.frame_bytes
-    if not count:
-        raise FccError(f"{label(name)} is empty after its header: record it again")
-    if count < max(step, frame_size):
-        what = f"frame of {frame_size}" if count < frame_size else f"block_duration of {step}"
-        raise FccError(
-            f"{label(name)} has {count} samples, shorter than one {what}: record for longer"
-        )
-    return data
-
-
 def label(name: str) -> str:
     return "standard input" if name == STANDARD_INPUT else shown(name)
 
 
-def _open_bytes(name: str) -> IO[bytes]:
+def _open_bytes(name: str) -> io.BufferedReader:
     if name != STANDARD_INPUT:
-        return to_path(name).open("rb", buffering=1 << 18)
+        return io.BufferedReader(io.FileIO(to_path(name)), 1 << 18)
     if sys.stdin is None or sys.stdin.isatty():
         raise FccError("nothing is piped to it: pipe a recording in, or name a file")
     return open(sys.stdin.fileno(), "rb", closefd=False)
 
 
-def _choose_reader(file: IO[bytes]) -> Reader:
+def _choose_reader(file: IO[bytes]) -> FileReader:
     with ExitStack() as cleanup:
         # A pipe cannot rewind, so what is read is kept for the other reader.
         copy = cleanup.enter_context(tempfile.SpooledTemporaryFile(1 << 20))
@@ -76,8 +71,7 @@ def _choose_reader(file: IO[bytes]) -> Reader:
             return data
 
         if header := wav.read_header(read_and_keep):
-            left = os.fstat(file.fileno()).st_size - file.tell() if file.seekable() else None
-            return wav.WavReader(file, *header, available=left)
+            return wav.WavReader(file, *header)
         if not copy.tell():
             raise FccError("it is empty (0 bytes): record it again")
         if file.seekable():
@@ -101,12 +95,27 @@ class _LibraryReader:
             self._sound = soundfile.SoundFile(os.dup(file.fileno()))
         except RuntimeError:
             raise FccError(
-                "it is not audio in a known format: give a WAV or FLAC file, with its header"
+                "it is not audio in a known format: give a WAV or FLAC file, or end the name of "
+                "headerless PCM in .raw"
             ) from None
         kind = find_sample_format("S16LE" if self._sound.subtype == "PCM_16" else "F32LE")
         self._dtype = "int16" if kind.width == 2 else "float32"
         self.format = StreamFormat(self._sound.samplerate, self._sound.channels, kind)
         self.length: int | None = self._sound.frames
+
+    def doubt(self) -> str:
+        if self._sound.subtype.startswith(_SAMPLE_BY_SAMPLE):
+            return ""
+        harm = "spoils the delays between channels"
+        if self._sound.format == "OGG" and self.format.channels > 2:
+            harm += (
+                ". Its encoder may also have reordered the channels and kept only the bass of "
+                "one, which then looks like a faulty microphone"
+            )
+        return (
+            f"has lossy coding ({self._sound.subtype}), which {harm}. Directions may be wrong: "
+            "record as WAV or FLAC"
+        )
 
     def read(self, count: int) -> bytes:
         try:

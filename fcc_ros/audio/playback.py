@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.pcm import MOST_BACKLOG, NANOSECONDS, Block, Reader
@@ -21,12 +21,12 @@ class Playback:
         reader: Reader,
         block_size: int,
         rewind: Callable[[], Reader] | None,
-        start: bytes = b"",
+        warnings: Sequence[str] = (),
     ) -> None:
         self.format = reader.format
         self.lost_samples = 0
         self._reader, self._block_size, self._rewind = reader, block_size, rewind
-        self._waiting = start
+        self.warnings = warnings
 
     def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
         origin, played, after_gap = time.monotonic_ns(), 0, False
@@ -56,11 +56,9 @@ class Playback:
 
     def _next_block(self) -> bytes:
         frame_bytes = self.format.frame_bytes
-        size = self._block_size * frame_bytes
-        data, self._waiting = self._waiting[:size], self._waiting[size:]
-        data += self._reader.read((size - len(data)) // frame_bytes)
-        if len(data) < size and self._rewind:
+        data = self._reader.read(self._block_size)
+        if (missing := self._block_size - len(data) // frame_bytes) and self._rewind:
             self._reader.close()
             self._reader = self._rewind()
-            data += self._reader.read((size - len(data)) // frame_bytes)
+            data += self._reader.read(missing)
         return data

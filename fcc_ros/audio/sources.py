@@ -10,9 +10,10 @@ from typing import Any
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.demo import DemoReader
 from fcc_ros.audio.device import Device
-from fcc_ros.audio.files import STANDARD_INPUT, label, open_recording, read_start
+from fcc_ros.audio.files import STANDARD_INPUT
 from fcc_ros.audio.pcm import NANOSECONDS, Block, Reader, StreamFormat
 from fcc_ros.audio.playback import Playback
+from fcc_ros.audio.recording import CheckedRecording
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import BlockSettings, SourceSettings, StreamSettings
 from fcc_ros.dsp.framing import Framing
@@ -28,7 +29,7 @@ def open_source(array: MicArray, given: Mapping[str, Any]) -> Device | Playback:
         return Device(source.device, array, stream, block)
     if source.source == "demo":
         return _Demo(array, Framing.choose(StreamFormat.expected(array, stream).sample_rate, block))
-    return _play_file(source, array, block)
+    return _play_file(source, array, given)
 
 
 class _Demo(Playback):
@@ -47,23 +48,10 @@ class _Demo(Playback):
         return self._demo
 
 
-def _play_file(source: SourceSettings, array: MicArray, block: BlockSettings) -> Playback:
+def _play_file(source: SourceSettings, array: MicArray, given: Mapping[str, Any]) -> Playback:
     if source.loop and source.file == STANDARD_INPUT:
         raise FccError("standard input cannot loop: name a file, or unset loop")
-    reader = open_recording(source.file)
-    try:
-        check_channels(reader, source.file, array)
-        framing = Framing.choose(reader.format.sample_rate, block)
-        start = read_start(reader, source.file, framing)
-    except FccError:
-        reader.close()
-        raise
-    rewind = partial(open_recording, source.file) if source.loop else None
-    return Playback(reader, framing.step, rewind, start)
-
-
-def check_channels(reader: Reader, name: str, array: MicArray) -> None:
-    try:
-        array.channel_map(reader.format.channels)
-    except FccError as error:
-        raise FccError(f"{label(name)}: {error}") from None
+    from_start = partial(CheckedRecording, [source.file], array, given)
+    recording = from_start()
+    rewind = from_start if source.loop else None
+    return Playback(recording, recording.framing.step, rewind, recording.warnings())

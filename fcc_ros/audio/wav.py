@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import struct
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import IO
 from fcc_ros.audio.pcm import StreamFormat
 from fcc_ros.config.sample_format import find_sample_format
 
+CONTAINERS = (b"RIFF", b"RF64", b"BW64")
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SAMPLE_FORMATS = {(_PCM, 2): "S16LE", (_PCM, 3): "S24LE", (_PCM, 4): "S32LE", (_FLOAT, 4): "F32LE"}
 _LARGEST_HEADER_CHUNK = 16 << 20
@@ -19,7 +21,7 @@ _TRAILER = re.compile(rb"[A-Za-z_][\w ]{3}...\0|ID3[\2-\4]|TAG", re.DOTALL)
 def read_header(read: Callable[[int], bytes]) -> tuple[StreamFormat, int] | None:
     """Return the format and the declared bytes of audio, or None if this is no such WAV."""
     start = read(12)
-    if start[:4] not in (b"RIFF", b"RF64", b"BW64") or start[8:] != b"WAVE":
+    if start[:4] not in CONTAINERS or start[8:] != b"WAVE":
         return None
     chunks: dict[bytes, bytes] = {}
     while len(head := read(8)) == 8:
@@ -52,12 +54,10 @@ def _parse_format(chunk: bytes) -> StreamFormat | None:
 class WavReader:
     """Reads on past the declared length, unless another chunk or a tag starts there."""
 
-    def __init__(
-        self, file: IO[bytes], stream_format: StreamFormat, declared: int, available: int | None
-    ) -> None:
+    def __init__(self, file: IO[bytes], stream_format: StreamFormat, declared: int) -> None:
         self.format = stream_format
-        self.length = None if available is None else available // stream_format.frame_bytes
         self._file, self._left, self._padding = file, declared, declared % 2
+        self.length = self._measure() // stream_format.frame_bytes if file.seekable() else None
         self._ahead: bytes | None = None
         self._ended = False
 
@@ -69,12 +69,26 @@ class WavReader:
             self._left -= len(data)
             if self._left == 0:
                 self._ahead = self._file.read(8 + self._padding)
-                self._ended = any(_TRAILER.match(self._ahead, at) for at in (0, self._padding))
+                self._ended = self._is_trailer(self._ahead)
         if self._ahead is not None and not self._ended:
             data += self._ahead
             data, self._ahead = data[:size], data[size:]
             data += self._file.read(size - len(data))
         return data[: len(data) - len(data) % self.format.frame_bytes]
 
+    def doubt(self) -> str:
+        return ""
+
     def close(self) -> None:
         self._file.close()
+
+    def _measure(self) -> int:
+        """Return the bytes of audio."""
+        descriptor, start = self._file.fileno(), self._file.tell()
+        available = os.fstat(descriptor).st_size - start
+        if self._left < available and self._is_trailer(os.pread(descriptor, 9, start + self._left)):
+            return self._left
+        return available
+
+    def _is_trailer(self, data: bytes) -> bool:
+        return any(_TRAILER.match(data, at) for at in (0, self._padding))

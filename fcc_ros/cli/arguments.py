@@ -16,6 +16,7 @@ from fcc_ros.config.parameters import Parameters
 from fcc_ros.config.sections import TYPO
 from fcc_ros.config.settings import (
     ALL_SETTINGS,
+    DURATION,
     NODE_GROUPS,
     ArraySettings,
     DoaSettings,
@@ -24,8 +25,11 @@ from fcc_ros.config.settings import (
 )
 from fcc_ros.errors import FccError, nearest, unknown_name
 
-_FILE_HELP = "a WAV or FLAC file, - for standard input, or demo for a synthetic talker"
-_DEVICE_SETTINGS = [*definitions(ArraySettings), "device", "sample_rate", "sample_format"]
+_FILE_HELP = (
+    "a WAV, FLAC or headerless .raw file, or one for each microphone in order; - for standard "
+    "input, or demo for a synthetic talker"
+)
+_AUDIO_SETTINGS = [*definitions(ArraySettings), "sample_rate", "sample_format"]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -123,14 +127,14 @@ def parse_node(node: str, argv: Sequence[str]) -> argparse.Namespace:
 def _locate(parser: _Parser) -> str:
     """Print the directions of the sounds in a recording."""
     _add_recording_arguments(parser, "analyse:locate")
-    parser.add_settings(list(definitions(ArraySettings, TdoaSettings, DoaSettings)))
+    parser.add_settings([*_AUDIO_SETTINGS, *definitions(TdoaSettings, DoaSettings)])
     return "fcc_ros locate talk.wav --array respeaker_usb_4mic --max-sources 2 --plot talk.png"
 
 
 def _tdoa(parser: _Parser) -> str:
     """Print each pair's delay in a recording. Without an array, 0.15 m at most is assumed."""
     _add_recording_arguments(parser, "analyse:tdoa")
-    parser.add_settings(list(definitions(ArraySettings, TdoaSettings)))
+    parser.add_settings([*_AUDIO_SETTINGS, *definitions(TdoaSettings)])
     return "arecord -D hw:1 -c 4 -r 16000 -f S16_LE | fcc_ros tdoa - --format csv"
 
 
@@ -150,7 +154,7 @@ def _monitor(parser: _Parser) -> str:
 def _arrays(parser: _Parser) -> str:
     """List the presets, or print one as an array file."""
     parser.set_defaults(handler="hardware:arrays")
-    parser.add_argument("name", nargs="?", help="a preset or an array file to print")
+    parser.add_argument("name", nargs="?", help="a preset, an array file or an ODAS .cfg to print")
     return "fcc_ros arrays respeaker_usb_4mic > my_array.yaml"
 
 
@@ -164,8 +168,10 @@ def _devices(parser: _Parser) -> str:
 def _check(parser: _Parser) -> str:
     """Print each channel's level and verdict. Exits with 1 if a microphone is faulty."""
     parser.set_defaults(handler="check:check")
-    parser.add_argument("recording", nargs="?", metavar="FILE", help="without it, the device")
-    parser.add_argument("--file", dest="recording_flag", help=argparse.SUPPRESS)
+    parser.add_argument(
+        "recording", nargs="*", metavar="FILE", help="as for locate; without it, the device"
+    )
+    parser.add_argument("--file", dest="recording_flag", nargs="+", help=argparse.SUPPRESS)
     _add_listening_arguments(parser)
     return "fcc_ros check --array respeaker_usb_4mic"
 
@@ -173,12 +179,14 @@ def _check(parser: _Parser) -> str:
 def _calibrate(parser: _Parser) -> str:
     """Find how the array is mounted, and write an array file for that."""
     parser.set_defaults(handler="calibrate:calibrate")
-    parser.add_argument("--front", metavar="FILE", help="a sound from the robot's front")
-    parser.add_argument("--left", metavar="FILE", help="a sound from its left; without both, live")
-    parser.add_argument("--back", metavar="FILE", help="a sound from behind it")
-    parser.add_argument(
-        "--right", metavar="FILE", help="one from its right; all four sounds also give delays"
-    )
+    for side, text in {
+        "front": "a sound from the robot's front",
+        "left": "one from its left; without both, live",
+        "back": "one from behind it; without FILE, live",
+        "right": "one from its right; all four sounds also give delays",
+    }.items():
+        count = "*" if side in ("back", "right") else "+"
+        parser.add_argument(f"--{side}", nargs=count, metavar="FILE", help=text)
     parser.add_argument(
         "--output", default="calibrated_array.yaml", metavar="YAML", help="default %(default)s"
     )
@@ -216,16 +224,15 @@ _COMMANDS = {
 
 def _add_recording_arguments(parser: _Parser, handler: str) -> None:
     parser.set_defaults(handler=handler)
-    parser.add_argument("recording", metavar="FILE", help=_FILE_HELP)
+    parser.add_argument("recording", nargs="+", metavar="FILE", help=_FILE_HELP)
     parser.add_argument("--format", choices=FORMATS, default="table")
     parser.add_argument("--plot", metavar="OUT.png", help="also draw the result over time")
 
 
 def _add_listening_arguments(parser: _Parser) -> None:
-    parser.add_argument(
-        "--duration", default="4", metavar="S", help="seconds to listen to a device (default 4)"
-    )
-    parser.add_settings(_DEVICE_SETTINGS)
+    text = f"{DURATION.description} ({DURATION.allowed}; default %(default)s)"
+    parser.add_argument("--duration", default=f"{DURATION.default:g}", metavar="S", help=text)
+    parser.add_settings([*_AUDIO_SETTINGS, "device"])
 
 
 def _add_node_arguments(parser: _Parser, names: list[str], node: str | None) -> None:

@@ -8,7 +8,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -18,17 +18,15 @@ from tqdm import tqdm
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.demo import DemoReader
 from fcc_ros.audio.device import Device
-from fcc_ros.audio.files import label, open_recording, read_start
 from fcc_ros.audio.pcm import Reader
-from fcc_ros.audio.sources import check_channels
+from fcc_ros.audio.recording import CheckedRecording
 from fcc_ros.cli.terminal import say
-from fcc_ros.config.limits import MAX_MICS
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import (
+    DURATION,
     NODE_GROUPS,
     ArraySettings,
     BlockSettings,
-    Setting,
     SourceSettings,
     StreamSettings,
 )
@@ -38,7 +36,6 @@ from fcc_ros.errors import FccError
 Samples = NDArray[Any]
 _CHUNK_DURATION = 0.25  # seconds; problems are looked for after each chunk
 _LONG_RECORDING = 20  # seconds
-_DURATION = Setting(4.0, "How long to listen.", unit="s", bounds=(0.5, 600))
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -58,31 +55,33 @@ def array_from(given: dict[str, Any]) -> MicArray:
 def array_if_named(given: dict[str, Any]) -> MicArray | None:
     if "array" in given or "mic_positions" in given:
         return array_from(given)
-    if unplaced := ArraySettings.among(given):
-        raise FccError(f"{next(iter(unplaced))} needs an array: give --array or --mic-positions")
+    if "channels" in given:
+        raise FccError("channels needs an array: give --array or --mic-positions")
     return None
 
 
 class Recording:
-    """A file that is known to suit the array. Iterating gives its samples (n, channels), once."""
+    """Files that are known to suit the array. Iterating gives their samples (n, channels), once.
 
-    def __init__(self, name: str, array: MicArray | None, given: dict[str, Any]) -> None:
+    Several `names` are the channels of one recording. `label` names it in a message.
+    """
+
+    def __init__(
+        self, names: str | Sequence[str], array: MicArray | None, given: dict[str, Any]
+    ) -> None:
+        names = [names] if isinstance(names, str) else list(names)
         self._reader: Reader
-        if name == "demo" and not os.path.exists(name):
+        if names == ["demo"] and not os.path.exists("demo"):
             talker_heard_by = array or array_from({})
             self._reader = DemoReader(talker_heard_by, talker_heard_by.sample_rate)
+            self.label = "the demo"
         else:
-            self._reader = open_recording(name)
+            self._reader = files = CheckedRecording(names, array, given)
+            self.label = files.label
+            for warning in files.warnings():
+                say(f"warning: {warning}")
         self.format = self._reader.format
-        if array:
-            check_channels(self._reader, name, array)
-        elif self.format.channels > MAX_MICS:
-            raise FccError(
-                f"{label(name)} has {self.format.channels} channels, and the limit is {MAX_MICS} "
-                "microphones: give an array that picks them"
-            )
         framing = Framing.choose(self.format.sample_rate, BlockSettings.pick(given))
-        self._start = read_start(self._reader, name, framing)
         self._chunk = framing.step * max(
             round(_CHUNK_DURATION * framing.sample_rate / framing.step), 1
         )
@@ -90,13 +89,11 @@ class Recording:
     def __iter__(self) -> Iterator[Samples]:
         bar = self._progress_bar()
         with closing(self._reader), bar:
-            data = self._start
-            while data:
+            while data := self._reader.read(self._chunk):
                 if sys.stdout.isatty() and bar.n:
                     bar.clear()  # or the rows would start on its line
                 yield self.format.decode(data)
                 bar.update(len(data) // self.format.frame_bytes)
-                data = self._reader.read(self._chunk)
 
     def _progress_bar(self) -> Any:
         length, (columns, rows) = self._reader.length, shutil.get_terminal_size()
@@ -115,7 +112,7 @@ class LiveRecording:
     """Some seconds from the device. Unlike the node, it fails at once and does not retry."""
 
     def __init__(self, array: MicArray, given: dict[str, Any], duration: str) -> None:
-        self._duration = _DURATION.check("duration", duration)
+        self._duration = DURATION.check("duration", duration)
         name = SourceSettings.pick(given).device
         device = Device(name, array, StreamSettings.pick(given), BlockSettings())
         self._blocks = device.blocks_until_failure(StampClock(time.time_ns), threading.Event())

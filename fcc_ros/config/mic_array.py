@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,16 @@ import numpy as np
 import yaml
 from numpy.typing import NDArray
 
-from fcc_ros.config import limits, values
+from fcc_ros.config import limits, odas, values
 from fcc_ros.config.sample_format import find_sample_format
 from fcc_ros.config.settings import ArraySettings, check_sample_rate
-from fcc_ros.config.yaml_file import read_yaml, to_path
+from fcc_ros.config.text_file import read_text
+from fcc_ros.config.yaml_file import parse_yaml, to_path
 from fcc_ros.errors import FccError, nearest, shown, unknown_name
 
 FORMAT_VERSION = 1
 _LEAST_HEIGHT = 0.6  # of sphere_radius; a body is only roughly round
+_OWN_KEY = r"""(?m)(^|[{,])\s*['"]?positions['"]?\s*:"""
 _PRESETS = Path(__file__).parent / "presets"
 
 
@@ -74,7 +77,7 @@ class MicArray:
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> MicArray:
-        """Return a preset, by its name, or the array in a YAML file."""
+        """Return a preset, by its name, or the array in a YAML file or an ODAS configuration."""
         text = values.to_text("array", source)
         preset = text.strip().lower().replace("-", "_")
         path = _PRESETS / f"{preset}.yaml" if preset in preset_names() else to_path(text)
@@ -83,9 +86,13 @@ class MicArray:
                 f"array {shown(text)} is neither a preset nor a file: did you mean "
                 f"'{nearest(text, preset_names())}'? `fcc_ros arrays` lists the presets"
             )
-        content = read_yaml(path)
+        text = read_text(path)
+        # Our own files may have any suffix.
+        is_odas = path.suffix.lower() == odas.SUFFIX and not re.search(_OWN_KEY, text)
+        content = None if is_odas else parse_yaml(text, shown(str(path)))
         try:
-            return cls(**{"name": path.stem, **_check_keys(content)})
+            keys = odas.parse_odas(text) if is_odas else _check_keys(content)
+            return cls(**{"name": path.stem, **keys})
         except FccError as error:
             raise FccError(f"array file {shown(str(path))}: {error}") from None
 
@@ -102,6 +109,8 @@ class MicArray:
         except FccError as error:
             raise FccError(f"mic_positions: {error}") from None
         array = array or cls.load(settings.array)
+        if settings.device_channels == array.mic_count < max(array.channels, default=0) + 1:
+            array = replace(array, channels=(), loopback_channels=())  # the microphones alone
         return replace(
             array,
             channels=settings.channels or array.channels,

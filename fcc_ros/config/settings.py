@@ -94,7 +94,9 @@ class Settings:
 
 @dataclass(frozen=True)
 class ArraySettings(Settings):
-    array: str = _setting("respeaker_usb_4mic", "A preset's name, or the path of an array file.")
+    array: str = _setting(
+        "respeaker_usb_4mic", "A preset's name, or the path of an array file or an ODAS .cfg."
+    )
     mic_positions: tuple[float, ...] = _setting(
         (),
         "x, y, z of each microphone in one flat list, in place of array.",
@@ -115,14 +117,14 @@ class ArraySettings(Settings):
 class StreamSettings(Settings):
     sample_rate: int = _setting(
         0,
-        "Rate of a device, or of a topic without audio_info. 0 takes it from array.",
+        "Rate of a device, a raw file, or a topic without audio_info. 0 takes it from array.",
         unit="Hz",
         bounds=(0, limits.MAX_SAMPLE_RATE),
     )
     sample_format: str = _setting(
         "",
-        "S16LE, S24LE, S24_32LE, S32LE or F32LE, for a device or a topic without audio_info. "
-        "Empty takes it from array.",
+        "S16LE, S24LE, S24_32LE, S32LE or F32LE, for a device, a raw file, or a topic without "
+        "audio_info. Empty takes it from array.",
     )
     frame_id: str = _setting("mic_array", "The tf frame of the array.")
 
@@ -275,6 +277,9 @@ class DoaSettings(Settings):
                 f"max_elevation_deg ({self.max_elevation_deg:g})"
             )
 
+
+# A flag of the commands that listen to a device, and no parameter.
+DURATION = Setting(4.0, "How long to listen to a device.", unit="s", bounds=(0.5, 600))
 
 NODE_GROUPS: dict[str, tuple[type[Settings], ...]] = {
     "audio_capture": (SourceSettings, ArraySettings, StreamSettings, BlockSettings),

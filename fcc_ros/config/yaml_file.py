@@ -11,7 +11,6 @@ from typing import Any
 
 import yaml
 
-from fcc_ros.config.text_file import read_text
 from fcc_ros.errors import FccError, printable, shown
 
 _MOST_VALUES = 100_000
@@ -45,9 +44,8 @@ def to_path(text: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(text))
 
 
-def read_yaml(path: Path) -> Any:
-    text = read_text(path)
-    with _explained(shown(str(path))):
+def parse_yaml(text: str, origin: str) -> Any:
+    with _explained(origin):
         return yaml.load(_without_tabs(text), _Loader)
 
 

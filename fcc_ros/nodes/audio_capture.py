@@ -56,7 +56,7 @@ class AudioCapture(FccNode):
         if self.given["source"] == "file" and not self.given["loop"]:
             self._wait_for_listeners(stop, is_heard)
         for block in self.source.blocks(StampClock(self.now), stop):
-            if block.format is not self._announced:
+            if block.format is not self._announced and block.format != self._announced:
                 self._announce(block.format)
             if self.hand_over:
                 self.hand_over(block)
@@ -71,7 +71,7 @@ class AudioCapture(FccNode):
 
     def status(self) -> Status:
         source = self.source
-        status = Status(f"capturing {source.format}")
+        status = Status(f"capturing {source.format}", warnings=[*source.warnings])
         if source.lost_samples > self._reported_loss:
             status.warnings.append("audio was lost in an overrun or a gap: check the CPU load")
         self._reported_loss = source.lost_samples

@@ -1,16 +1,17 @@
 """Recordings in every form that users bring."""
 
+import re
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from command_line import locate, piped, refusal
+from command_line import locate, piped, refusal, run
 from scipy.signal import resample_poly
-from sounds import RATE, arriving, gap, pcm16, voice, with_hiss
+from sounds import RATE, arriving, gap, in_room, pcm16, ring, voice, with_hiss
 
-from fcc_ros.audio.files import open_recording
+from fcc_ros.audio.recording import CheckedRecording
 from fcc_ros.cli.main import main
 
 SOUND = pcm16(with_hiss(arriving(voice(1), 57, 25), 1e-3))
@@ -25,12 +26,14 @@ def wav_bytes(before=b"", after=b"", declared=None, data=None, width=2, bits=16)
     )
 
 
-def read_all(name, chunk=777):
-    reader, parts = open_recording(name), []
-    while data := reader.read(chunk):
+def read_all(*names, **given):
+    reader, parts = CheckedRecording(names, None, given), []
+    warnings = reader.warnings()
+    while data := reader.read(777):
         parts.append(reader.format.decode(data))
     reader.close()
     samples = np.vstack(parts)
+    assert reader.length == len(samples) and not warnings
     return samples / (1 if samples.dtype.kind == "f" else -np.iinfo(samples.dtype).min) * 32768
 
 
@@ -146,3 +149,91 @@ def test_a_damaged_header_never_gives_a_traceback(seed, capsys):
         content[place] = rng.choice([0, 1, 3, 255, rng.integers(256)])
     Path("a.wav").write_bytes(content)
     assert main(["tdoa", "a.wav"]) in (0, 2)
+
+
+def split(suffix="wav", samples=SOUND):
+    """Write a file for each microphone, and return their names."""
+    names = [f"mic{mic}.{suffix}" for mic in range(samples.shape[1])]
+    for name, channel in zip(names, samples.T, strict=True):
+        soundfile.write(name, channel, RATE, "PCM_16")
+    return names
+
+
+@pytest.mark.parametrize("command", ["locate", "tdoa", "check"])
+@pytest.mark.parametrize("suffix", ["wav", "flac", "raw"])
+def test_a_file_for_each_microphone_equals_one_file(command, suffix, capsys):
+    soundfile.write("a.wav", SOUND, RATE)
+    assert run(capsys, command, *split(suffix)) == run(capsys, command, "a.wav")
+
+
+def test_files_of_unlike_formats_and_widths_keep_their_samples():
+    soundfile.write("a.wav", SOUND[:, :2], RATE, "PCM_24")
+    soundfile.write("b.flac", SOUND[:, 2], RATE)
+    soundfile.write("c.wav", SOUND[:, 3] / 32768, RATE, "FLOAT")
+    Path("c.wav").write_bytes(Path("c.wav").read_bytes() + b"LIST\4\0\0\0INFO")
+    assert (read_all("a.wav", "b.flac", "c.wav") == SOUND).all()
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate", "words"),
+    [
+        (SOUND[:-1, 2], RATE, "length: 'mic0.wav' has 16000 samples, .*'mic2.wav' has 15999"),
+        (SOUND[:, 2], 8000, "rate: 'mic0.wav' has 16000 Hz, .*'mic2.wav' has 8000 Hz"),
+        (SOUND[:, :2], RATE, "'mic2.wav' \\+ 'mic3.wav': the audio has 5 channels"),
+    ],
+)
+def test_files_that_are_not_one_recording_are_named(samples, rate, words, capsys):
+    names = split()
+    soundfile.write(names[2], samples, rate)
+    assert re.search(words, refusal(capsys, "locate", *names))
+
+
+def test_a_pipe_that_ends_before_the_other_files_is_named():
+    *names, last = split()
+    result = piped("locate", *names, "-", input=Path(last).read_bytes()[:20044])
+    assert result.returncode == 2 and b"standard input has 10000 samples" in result.stderr
+
+
+def test_a_shells_order_of_ten_files_or_more_is_a_warning():
+    names = split(samples=np.tile(SOUND, 3))
+    assert "'mic10.wav' comes too early" in CheckedRecording(sorted(names), None, {}).warnings()[0]
+    assert (read_all(*names[::-1]) == np.tile(SOUND, 3)[:, ::-1]).all()
+
+
+@pytest.mark.parametrize(
+    ("subtype", "name"), [("PCM_16", "S16LE"), ("PCM_24", "S24_3LE"), ("FLOAT", "F32LE")]
+)
+def test_raw_samples_are_described_by_the_settings(subtype, name):
+    soundfile.write("a.PCM", SOUND / 32768, RATE, subtype, format="RAW")
+    samples = read_all("a.PCM", sample_format=name, device_channels=4)
+    np.testing.assert_allclose(samples, SOUND, atol=1)
+
+
+def test_raw_samples_are_described_by_the_array_or_the_flags(capsys):
+    np.pad(SOUND, ((0, 0), (1, 1))).tofile("six.raw")
+    soundfile.write("four.raw", resample_poly(SOUND / 32768, 3, 1), 3 * RATE, "PCM_32")
+    soundfile.write("headed.raw", SOUND, RATE, format="WAV")
+    flags = ["--device-channels", 4, "--sample-rate", 3 * RATE, "--sample-format", "S32_LE"]
+    for words in (["six.raw"], ["four.raw", *flags], ["headed.raw"]):
+        found = locate(capsys, *words)
+        assert len(found) > 10 and gap(found.azimuth_deg, 57).max() < 2
+    assert "give --array or --device-channels" in refusal(capsys, "tdoa", "six.raw")
+    Path("six.raw").write_bytes(Path("six.raw").read_bytes()[:-2])
+    assert "no whole number of frames of 6 channels" in run(capsys, "locate", "six.raw").err
+
+
+@pytest.mark.parametrize(("stored", "stated"), [(4, 6), (6, 4), (3, 4), (8, 4)])
+def test_raw_samples_of_another_channel_count_are_a_warning(stored, stated):
+    pcm16(with_hiss(in_room(voice(1.5), 57, array=ring(stored, 0.08)))).tofile("a.raw")
+    (warning,) = CheckedRecording(["a.raw"], None, {"device_channels": stated}).warnings()
+    assert f"read as {stated} channels" in warning and f"look like {stored} channels" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "subtype", "channels", "reordered"),
+    [("a.ogg", "VORBIS", 2, False), ("a.ogg", "VORBIS", 6, True), ("a.wav", "IMA_ADPCM", 2, False)],
+)
+def test_lossy_coding_is_a_warning(name, subtype, channels, reordered, capsys):
+    soundfile.write(name, np.tile(SOUND, 2)[:, :channels], RATE, subtype)
+    said = run(capsys, "tdoa", name).err
+    assert f"'{name}' has lossy coding ({subtype})" in said and ("reordered" in said) == reordered
