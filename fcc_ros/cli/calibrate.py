@@ -4,69 +4,132 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 import sys
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fcc_ros.cli.recordings import LiveRecording, Recording, array_from, given_settings
 from fcc_ros.cli.terminal import say
+from fcc_ros.config.limits import MAX_CHANNEL_DELAY
 from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.output_file import check_writable, write_whole
+from fcc_ros.config.settings import TdoaSettings
 from fcc_ros.config.yaml_file import to_path
+from fcc_ros.dsp.calibration import mounting
+from fcc_ros.dsp.calibration.arrivals import ArrivalTimer, find_polarity
+from fcc_ros.dsp.calibration.lags import SIDES, fit_lags
+from fcc_ros.dsp.calibration.mounting import Mounting
 from fcc_ros.dsp.localizer import Localizer
-from fcc_ros.dsp.mounting import find_mounting, main_direction
-from fcc_ros.dsp.space import Space, Vector
-from fcc_ros.errors import FccError, shown
+from fcc_ros.dsp.records import Floats
+from fcc_ros.errors import FccError
 
 
 def calibrate(arguments: argparse.Namespace) -> None:
     given, path = given_settings(arguments), to_path(arguments.output)
-    array = array_from(given)
-    if bool(arguments.front) != bool(arguments.left):
-        raise FccError("give both --front and --left, or neither to use the device")
-    if os.path.lexists(path) and not arguments.force:
-        raise FccError(f"{shown(str(path))} exists: choose another --output, or add --force")
-    if not os.access(path.parent, os.W_OK):
-        raise FccError(f"cannot write {shown(str(path))}: give --output a writable folder")
+    array, sides = array_from(given), _sides_of(arguments)
+    check_writable(path, arguments.force)
 
-    front, left = (_hear(which, array, given, arguments) for which in ("front", "left"))
-    yaw_offset, mirror = find_mounting(Space(array.baselines), front, left)
-    _write(path, array.mounted(yaw_offset, mirror).to_yaml(), arguments.force)
+    find = _from_four_sounds if sides == SIDES else _from_two_sounds
+    array, (yaw_offset, mirror) = find(array, given, arguments)
+    write_whole(path, array.mounted(yaw_offset, mirror).to_yaml().encode(), arguments.force)
     print(f"yaw_offset: {yaw_offset:.4f}  # {math.degrees(yaw_offset):.1f} degrees")
     print(f"mirror: {str(mirror).lower()}")
-    say(f"Wrote {path}, with both applied. Use it as array, and leave those two unset.")
+    if array.inverted:
+        print(f"inverted: {list(array.inverted)}")
+    if sides == SIDES:
+        print(f"delays: [{', '.join(f'{delay:.7f}' for delay in array.delays)}]")
+    say(f"Wrote {path}, with all that applied. Use it as array; leave yaw_offset and mirror unset.")
 
 
-def _hear(
-    which: str, array: MicArray, given: dict[str, Any], arguments: argparse.Namespace
-) -> Vector:
-    recording: Recording | LiveRecording
-    if name := getattr(arguments, which):
-        recording = Recording(name, array, given)
-    else:
-        say(f"Stand 1-2 m to the robot's {which}, press Enter, talk for {arguments.duration} s.")
-        if not sys.stdin.readline():
-            raise FccError("there is no keyboard to wait for: give --front and --left recordings")
-        recording = LiveRecording(array, given, arguments.duration)
-    localizer = Localizer(array, recording.format.sample_rate)
-    heard = [
-        s for samples in recording for report in localizer.process(samples) for s in report.sources
-    ]
-    for problem in localizer.estimator.problems + localizer.finder.problems:
-        say(f"warning: {problem}")
-    return main_direction(heard, which)
-
-
-def _write(path: Path, text: str, overwrite: bool) -> None:
-    """An old file is replaced only by a complete new one."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}") if overwrite else path
-    try:
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(text)
-        draft.replace(path)
-    except OSError as error:
-        if overwrite:
-            draft.unlink(missing_ok=True)
+def _sides_of(arguments: argparse.Namespace) -> tuple[str, ...]:
+    if arguments.back is None and arguments.right is None:
+        if bool(arguments.front) != bool(arguments.left):
+            raise FccError("give both --front and --left, or neither to use the device")
+        return SIDES[:2]
+    if len({bool(getattr(arguments, side)) for side in SIDES}) > 1:
         raise FccError(
-            f"cannot write {shown(str(path))}: {error.strerror}. Change --output"
-        ) from None
+            "give recordings for all of --front, --left, --back and --right, or just "
+            "`--back --right` to use the device"
+        )
+    return SIDES
+
+
+def _from_two_sounds(
+    array: MicArray, given: dict[str, Any], arguments: argparse.Namespace
+) -> tuple[MicArray, Mounting]:
+    if mounting.stands_upright(array):
+        raise FccError(
+            "an upright flat array hears front and back alike: set yaw_offset by hand, or add "
+            "--back and --right"
+        )
+    directions = []
+    for side in SIDES[:2]:
+        recording = _record(side, array, given, arguments)
+        localizer = Localizer(array, recording.format.sample_rate)
+        timer, heard = ArrivalTimer(array, recording.format.sample_rate), []
+        for samples in recording:
+            heard += [source for report in localizer.process(samples) for source in report.sources]
+            timer.process(samples)
+        _warn(timer.describe_lag() + localizer.estimator.problems + localizer.finder.problems)
+        directions.append(mounting.level_direction(array, heard, side))
+        array = _with_polarity(array, localizer.estimator.polarity)
+    return array, mounting.find_mounting(array, *directions)
+
+
+def _from_four_sounds(
+    array: MicArray, given: dict[str, Any], arguments: argparse.Namespace
+) -> tuple[MicArray, Mounting]:
+    array, timers = replace(array, inverted=(), delays=()), []
+    for side in SIDES:
+        recording = _record(side, array, given, arguments)
+        timers.append(timer := ArrivalTimer(array, recording.format.sample_rate))
+        for samples in recording:
+            timer.process(samples)
+        _warn(timer.problems)
+        if not timer.heard.any():
+            raise mounting.unheard(side)
+        if not timer.heard.all():
+            raise FccError(
+                f"not every microphone heard the sound from the {side}: see `fcc_ros check`"
+            )
+    polarity, delays = find_polarity(timers), []
+    for side, timer in zip(SIDES, timers, strict=True):
+        pair_delays, clear = timer.delays(polarity)
+        if clear.mean() <= 0.75:
+            raise FccError(
+                f"the microphones agree on no delay for the sound from the {side}: try closer, in "
+                f"a quieter moment. Cards may lag by {1000 * MAX_CHANNEL_DELAY:g} ms at most"
+            )
+        delays.append(pair_delays)
+    speed = TdoaSettings.pick(given).speed_of_sound
+    found, paths = fit_lags(array, speed * np.array(delays))
+    lags = paths / speed
+    lags -= max(lags.max() - MAX_CHANNEL_DELAY, 0)  # only their differences matter
+    lags = lags.clip(-MAX_CHANNEL_DELAY, MAX_CHANNEL_DELAY).round(7)
+    array = replace(array, delays=tuple(lags.tolist()) if lags.any() else ())
+    return _with_polarity(array, polarity), found
+
+
+def _record(
+    side: str, array: MicArray, given: dict[str, Any], arguments: argparse.Namespace
+) -> Recording | LiveRecording:
+    if name := getattr(arguments, side):
+        return Recording(name, array, given)
+    say(f"Stand 1-2 m to the robot's {side}, press Enter, talk for {arguments.duration} s.")
+    if not sys.stdin.readline():
+        raise FccError("there is no keyboard to wait for: give --front and --left recordings")
+    return LiveRecording(array, given, arguments.duration)
+
+
+def _warn(problems: list[str]) -> None:
+    for problem in problems:
+        say(f"warning: {problem}")
+
+
+def _with_polarity(array: MicArray, polarity: Floats) -> MicArray:
+    """Only differences in polarity matter, so the smaller side is the inverted one."""
+    others = polarity != polarity[0]
+    inverted = others if 2 * others.sum() <= len(others) else ~others
+    return replace(array, inverted=tuple(np.flatnonzero(inverted).tolist()))

@@ -15,6 +15,7 @@ from fcc_ros.cli.recordings import (
     given_settings,
 )
 from fcc_ros.cli.terminal import print_table, say
+from fcc_ros.dsp.calibration.arrivals import ArrivalTimer
 from fcc_ros.dsp.delays.estimator import TdoaEstimator
 from fcc_ros.dsp.health.channels import describe_faults
 from fcc_ros.dsp.health.faults import Fault, power_to_db
@@ -37,8 +38,11 @@ def check(arguments: argparse.Namespace) -> int:
 
     estimator = TdoaEstimator(array or recording.format.channels, recording.format.sample_rate)
     tally = _Tally(estimator.plan.mic_count)
+    timer = ArrivalTimer(array, recording.format.sample_rate) if array else None
     for samples in recording:
         tally.add(estimator.process(samples).health)
+        if timer:
+            timer.process(samples)
 
     health, channels = tally.verdicts(), estimator.channels.tolist()
     rows = [["channel", "microphone", "level_dbfs", "verdict"]]
@@ -51,7 +55,7 @@ def check(arguments: argparse.Namespace) -> int:
         else:
             rows.append([str(channel), "-", "-", "unused"])
     print_table(rows)
-    problems = describe_faults(health, channels, array)
+    problems = describe_faults(health, channels, array) + (timer.describe_lag() if timer else [])
     for problem in problems:
         print(printable(problem))
     return 1 if problems else 0

@@ -114,6 +114,7 @@ def make_plan(
     max_delay = max_tdoas.max() / sample_period
     # Too low a rank, or too few lags, can lose a peak and keep the trough beside it.
     shows_polarity = not 0 < settings.rank < max_delay if is_fcc else lags_per_sample > 1
+    shows_polarity &= not slack  # among so many lags, single steps show too many echoes
     if settings.weighting == "onset" and len(resolved_axes(baselines)) > 1:
         max_delay *= MOST_STRETCH
     reach = math.ceil(max_delay * lags_per_sample - 1e-9)

@@ -1,0 +1,98 @@
+"""Finds how an array is turned and mirrored, from a sound in front and one on the left."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.dsp.source import Source
+from fcc_ros.dsp.space import resolved_axes
+from fcc_ros.errors import FccError
+
+_AGREEMENT = 0.3  # about radians
+_RIGHT_ANGLE_TOLERANCE = math.radians(35)
+_UPRIGHT = 0.3  # z of the normal: steeper than 72 degrees
+_HEIGHT = 0.15  # z of the direction of a mouth at about the array's height
+
+
+class Mounting(NamedTuple):
+    yaw_offset: float
+    mirror: bool
+
+
+def level_direction(array: MicArray, sources: Sequence[Source], which: str) -> complex:
+    """Return x + iy of the mean of the directions that agree with most of the others."""
+    if not sources:
+        raise unheard(which)
+    directions = np.array([source.direction for source in sources])
+    directions = directions[:: math.ceil(len(directions) / 500)]
+    axes = resolved_axes(array.baselines)
+    measured = directions @ axes.T
+    places = directions[:, :2] if len(axes) == 3 else measured
+    near = np.linalg.norm(places[:, None] - places, axis=-1) < _AGREEMENT
+    agreeing = near[near.sum(axis=1).argmax()]
+    if agreeing.mean() < 0.5:
+        raise scattered(which)
+    direction = measured[agreeing].mean(axis=0) @ axes
+    if len(axes) == 2 and not stands_upright(array):
+        # A flat array hears a direction and its mirror image alike. The more level one is meant.
+        depth = np.cross(*axes) * math.sqrt(max(1 - direction @ direction, 0))
+        direction = min(direction + depth, direction - depth, key=lambda v: abs(v[2] - _HEIGHT))
+    return complex(*direction[:2])
+
+
+def unheard(which: str) -> FccError:
+    return FccError(f"no sound was heard from the {which}: talk or clap louder, 1 to 2 m away")
+
+
+def scattered(which: str) -> FccError:
+    return FccError(f"the sound from the {which} came from all over: try in a quieter moment")
+
+
+def stands_upright(array: MicArray) -> bool:
+    axes = resolved_axes(array.baselines)
+    return len(axes) == 2 and abs(np.cross(*axes)[2]) < _UPRIGHT
+
+
+def find_mounting(array: MicArray, ahead: complex, beside: complex) -> Mounting:
+    """`ahead` and `beside`: x + iy of where `array` heard the front's and the left's sounds."""
+    dimensions = len(resolved_axes(array.baselines))
+    if dimensions == 1 or stands_upright(array):
+        return _mounting_of_line(ahead, beside)
+    # Level sounds reach a board that really stands upright along one of its axes only.
+    parts = np.array([[ahead.real, ahead.imag], [beside.real, beside.imag]])
+    most, least = np.linalg.svd(parts, compute_uv=False)
+    if dimensions == 2 and 0.6 < most < 1.15 and least < 0.5 * most:
+        raise FccError(
+            "the board seems to stand upright or steeply tilted, which its positions do not say: "
+            "write them as it is mounted, with z up. If it lies flat, make the sounds level"
+        )
+    if min(abs(ahead), abs(beside)) < 0.3:
+        raise FccError("a sound came from overhead: make both at about the array's height")
+    between = cmath.phase(beside / ahead)
+    if abs(abs(between) - math.pi / 2) > _RIGHT_ANGLE_TOLERANCE:
+        raise FccError(
+            f"the two sounds were {abs(math.degrees(between)):.0f}° apart, not about 90°: make one "
+            "straight ahead and one straight to the left. If they were, check array and channels"
+        )
+    mirror = between < 0
+    if mirror:
+        ahead, beside = ahead.conjugate(), beside.conjugate()
+    return Mounting(-cmath.phase(ahead / abs(ahead) - 1j * beside / abs(beside)), mirror)
+
+
+def _mounting_of_line(ahead: complex, beside: complex) -> Mounting:
+    """A line's mirror image is a turn of it. The two sounds give its axis's x and y."""
+    reach = math.hypot(abs(ahead), abs(beside))
+    if not 0.5 < reach < 1.2:
+        raise FccError(
+            "the two sounds were not about 90° apart: make one straight ahead and one straight "
+            "to the left, at about the array's height"
+        )
+    axis = max(ahead, beside, key=abs)
+    return Mounting(cmath.phase(complex((ahead / axis).real, (beside / axis).real) / axis), False)
