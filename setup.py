@@ -73,7 +73,7 @@ setup(
     cmdclass={"build_ext": BuildKernel},
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "soundfile", "matplotlib", "tqdm"],
     extras_require={
-        "alsa": ["pyalsaaudio"],
+        "alsa": [],  # Capture needs no Python package, but users' scripts name this extra.
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
             "ros-diagnostic-msgs==5.5.1",

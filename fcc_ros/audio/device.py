@@ -7,7 +7,7 @@ import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
 
-from fcc_ros.audio import alsa, cards
+from fcc_ros.audio import alsa, cards, libasound
 from fcc_ros.audio.clock import SampleClock, StampClock
 from fcc_ros.audio.pcm import MOST_BACKLOG, NANOSECONDS, Block, StreamFormat
 from fcc_ros.config.mic_array import MicArray
@@ -31,7 +31,7 @@ class Device:
     def __init__(
         self, device: str, array: MicArray, stream: StreamSettings, block: BlockSettings
     ) -> None:
-        alsa.library()
+        libasound.library()
         if not device and not array.card:
             raise FccError(
                 f"the array {shown(array.name)} names no sound card, so device must. "

@@ -15,7 +15,7 @@ from sound_server import DEVICE
 from sounds import RATE, SQUARE, arriving, pcm16, voice, with_hiss
 
 from fcc_ros import FccError, MicArray
-from fcc_ros.audio import alsa, cards
+from fcc_ros.audio import cards
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.device import Device
 from fcc_ros.config.settings import BlockSettings, StreamSettings
@@ -38,28 +38,22 @@ def capture(device=DEVICE):
     return source, source.blocks(StampClock(time.time_ns), stop)
 
 
-@pytest.fixture(params=["pyalsaaudio", "libasound"])
-def either_binding(request, monkeypatch):
-    """An old pyalsaaudio is known by the keywords that it refuses. `make test-compat` has one."""
-    if request.param == "libasound":
-        monkeypatch.setattr(alsa.library(), "PCM", lambda type, mode, device: None)
-
-
-@pytest.fixture
-def alsa_home(tmp_path):
+@pytest.fixture(scope="module")
+def alsa_home(tmp_path_factory):
     """An environment whose ALSA configuration has a few restricted devices."""
-    plugin = tmp_path / "refusing.so"
-    source = Path(__file__).with_name("refusing_plugin.c")
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", plugin, source], check=True, timeout=60)
+    home = tmp_path_factory.mktemp("home")
+    plugin, sources = home / "plugins.so", Path(__file__).parent.glob("*_plugin.c")
+    build = ["cc", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", "-o", plugin, *sources]
+    subprocess.run([*build, "-lasound"], check=True, timeout=60)
     stereo = "".join(f"bindings.{n} {{ slave a; channel {n} }} " for n in range(2))
-    (tmp_path / ".asoundrc").write_text(
-        "".join(f'pcm_type.{n}.lib "{plugin}"\npcm.{n}.type {n}\n' for n in ("busy", "forbidden"))
+    kinds = ("busy", "forbidden", "card24")
+    (home / ".asoundrc").write_text(
+        "".join(f'pcm_type.{n}.lib "{plugin}"\npcm.{n}.type {n}\n' for n in kinds)
         + f'pcm.stereo {{ type multi; slaves.a {{ pcm "null"; channels 2 }} {stereo}}}\n'
     )
-    return os.environ | {"HOME": str(tmp_path)}
+    return os.environ | {"HOME": str(home)}
 
 
-@pytest.mark.usefixtures("either_binding")
 def test_samples_come_back_bit_for_bit_with_unbroken_stamps(sound_server):
     sound_server.start(COUNTER)
     source, stream = capture()
@@ -73,7 +67,6 @@ def test_samples_come_back_bit_for_bit_with_unbroken_stamps(sound_server):
     assert np.median(np.diff([block.stamp for block in blocks])) == pytest.approx(64e6, rel=2e-3)
 
 
-@pytest.mark.usefixtures("either_binding")
 def test_a_slow_consumer_loses_old_audio_which_is_marked_and_counted(sound_server):
     sound_server.start(COUNTER)
     source, stream = capture()
@@ -82,6 +75,25 @@ def test_a_slow_consumer_loses_old_audio_which_is_marked_and_counted(sound_serve
     after = next(block for block in stream if block.after_gap)
     assert source.overruns >= 1 and time.time_ns() - after.stamp < 1e9
     assert source.lost_samples >= (after.stamp - before.stamp) / 1e9 * RATE - 3 * 1024 > RATE
+
+
+def test_a_24_bit_card_is_read_and_its_overrun_is_counted(alsa_home, monkeypatch):
+    monkeypatch.setenv("ALSA_CONFIG_PATH", f"{alsa_home['HOME']}/.asoundrc")
+    source, stream = capture("card24")
+    blocks = list(islice(stream, 5))
+    overruns = source.overruns
+    time.sleep(0.6)  # The card's buffer holds 0.51 s.
+    woken = time.time_ns()
+    blocks += islice(stream, 5)
+    assert source.format.sample_format.name == "S32LE" and source.overruns > overruns
+
+    # Each sample holds its own number, in 24 bits.
+    numbers = np.array([source.format.decode(block.data).ravel() >> 8 for block in blocks])
+    assert (np.diff(numbers) % 2**24 == 1).all()
+    missing = (numbers[1:, 0] - numbers[:-1, -1] - 1) % 2**24 // 4
+    assert [block.after_gap for block in blocks[1:]] == list(missing > 0)
+    assert source.lost_samples == pytest.approx(missing.sum(), abs=1024)
+    assert blocks[-1].stamp > woken and missing.sum() > 0.5 * RATE
 
 
 def test_a_stalled_device_is_reported(sound_server):
@@ -97,7 +109,7 @@ def test_a_stalled_device_is_reported(sound_server):
 @pytest.mark.parametrize(
     ("device", "words"),
     [
-        ("busy", "is busy: stop the program"),
+        ("busy", "lets go after `pactl set-card-profile CARD off`"),
         ("forbidden", "no permission"),
         (
             "stereo",
@@ -115,6 +127,7 @@ def test_each_failure_to_open_has_its_own_message(alsa_home, device, words):
 def test_devices_tells_what_one_supports(alsa_home):
     listing = piped("devices", "stereo", "busy", env=alsa_home, text=True).stdout
     assert "channels: 2; rates: 8000, 16000" in listing and "is busy" in listing
+    assert "card24" in listing.partition("Other ALSA devices: ")[2]
 
 
 def test_check_listens_to_a_device(sound_server, capsys):
@@ -151,7 +164,6 @@ def test_an_array_without_a_card_needs_a_device():
         capture("")
 
 
-@pytest.mark.usefixtures("either_binding")
 def test_a_card_that_returns_under_another_number_is_found_again(
     sound_server, tmp_path, monkeypatch
 ):

@@ -46,7 +46,7 @@ def test_imports_point_one_way(path):
         elif package == "rclpy" or package.endswith(("_msgs", "_interfaces")):
             assert layer == "nodes"
         elif layer == "dsp" and path.name != "recipe.py":  # which builds the kernels
-            assert package not in ("os", "pathlib", "io", "yaml", "soundfile", "alsaaudio")
+            assert package not in ("os", "pathlib", "io", "yaml", "soundfile", "ctypes")
 
 
 def test_the_manifest_has_a_key_for_every_import():
