@@ -44,7 +44,7 @@ class AudioCapture(FccNode):
         except FccError as error:
             if not composed:
                 raise
-            self.warn(f"the audio topics are off, because {error}")
+            self.inform(f"the audio topics are off, because {error}")
         else:
             self._audio = self.advertise(self._messages.AudioDataStamped, "audio_stamped")
             self._info = self.advertise(self._messages.AudioInfo, "audio_info", LATCHED)

@@ -14,7 +14,7 @@ from fcc_ros.nodes.base import LATCHED, FccNode, Input, best_effort
 from fcc_ros.nodes.wire import to_stamp
 
 _DEPTH = 64  # small chunks come in bursts; the assembler drops what is old
-# Seconds to wait for audio_info. audio_common repeats it every 5 s, and does not latch it.
+# Seconds to wait for audio_info. Before its 0.4.0, audio_common only repeats it every 5 s.
 _INFO_WAIT, _ADVERTISED_INFO_WAIT = 0.5, 6.0
 _STAMPED_PRIORITY = 1.0  # seconds; audio_common sends every chunk on both topics
 

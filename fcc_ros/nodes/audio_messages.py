@@ -7,18 +7,22 @@ from typing import Any
 
 from fcc_ros.errors import FccError
 
-_CURE = "install ros-$ROS_DISTRO-audio-common-msgs, or run `make setup` in fcc_ros's folder"
+_ONE_PROCESS = "Directions from a device or a file need none in one process, as with `fcc_ros run`"
 
 
 def load_audio_messages() -> Any:
     try:
         messages = import_module("audio_common_msgs.msg")
     except ImportError:
-        raise FccError(f"audio_common_msgs is missing: {_CURE}") from None
+        raise FccError(
+            "audio_common_msgs is missing: install ros-$ROS_DISTRO-audio-common-msgs, or run "
+            f"`make setup` in fcc_ros's folder. {_ONE_PROCESS}"
+        ) from None
     if not hasattr(messages, "AudioDataStamped"):
         raise FccError(
-            f"the audio_common_msgs at {messages.__file__} has no AudioDataStamped, so it is an "
-            "unrelated package of that name, and not the one of ros-drivers/audio_common: "
-            f"take it out of this workspace and {_CURE}"
+            f"the audio_common_msgs at {messages.__file__} has no AudioDataStamped: it is an "
+            "unrelated package of that name, such as the one that whisper_ros needs. Keep it, and "
+            "for audio topics start fcc_ros from a shell that has not sourced its workspace, with "
+            f"ros-$ROS_DISTRO-audio-common-msgs installed. {_ONE_PROCESS}"
         )
     return messages

@@ -20,7 +20,9 @@ def make_markers(
 ) -> MarkerArray:
     """Each arrow expires after `lifetime` nanoseconds, so none outlasts its source or the node."""
     header = Header(stamp=to_time(stamp), frame_id=frame_id)
-    microphones = Marker(header=header, ns="microphones", type=Marker.SPHERE_LIST)
+    # Otherwise RViz asks tf for the stamp itself, which a moving frame has often not reached yet.
+    placed = {"header": header, "frame_locked": True}
+    microphones = Marker(**placed, ns="microphones", type=Marker.SPHERE_LIST)
     microphones.scale = Vector3(x=0.012, y=0.012, z=0.012)
     microphones.color = ColorRGBA(r=0.9, g=0.9, b=0.9, a=1.0)
     # The baselines give the positions but for an offset, so the centre stands at the origin.
@@ -30,7 +32,7 @@ def make_markers(
 
     markers, expiry = [microphones], to_time(lifetime)
     for source in sources:
-        arrow = Marker(header=header, ns="sources", id=source.id % 2**31, type=Marker.ARROW)
+        arrow = Marker(**placed, ns="sources", id=source.id % 2**31, type=Marker.ARROW)
         arrow.pose.orientation = to_quaternion(orientation_of(source))
         arrow.scale = Vector3(x=0.25 + 0.5 * source.confidence, y=0.03, z=0.03)
         red, green, blue = _COLOURS[source.id % len(_COLOURS)]

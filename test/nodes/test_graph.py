@@ -16,7 +16,7 @@ from sounds import RATE, SQUARE, arriving, gap, padded, pcm16, voice, white, wit
 pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source ROS 2")
 
 from audio_common_msgs.msg import AudioDataStamped, AudioInfo
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from live_graph import ERROR, LATCHED, OK, WARN, Graph, angles_of, seconds_of, wait_for
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import qos_profile_sensor_data
@@ -128,6 +128,7 @@ def test_every_topic_carries_what_the_library_computes(ros, tmp_path, composed):
     assert (
         arrow.type == Marker.ARROW and arrow.lifetime.nanosec > 0 and len(markers[0].markers) == 1
     )
+    assert microphones.frame_locked and arrow.frame_locked
     assert angles_of([arrow])[0] == pytest.approx(57, abs=1)
     assert log.count("upper side") == 1 and "C kernel" in log
 
@@ -294,6 +295,7 @@ def test_without_the_right_audio_messages_one_process_goes_on(
     graph.start("run", "--source", "demo")
     wait_for(lambda: len(poses) > 20)
     assert graph.log.count("audio topics are off") == graph.log.count(words) == 1
+    assert "WARN" not in graph.log and "need none in one process" in graph.log
     assert graph.start("fcc_tdoa").wait(60) == 2 and graph.log.count(words) == 2
 
 
@@ -309,19 +311,20 @@ def test_the_monitor_prints_plain_lines_when_piped(graph):
 
 
 def test_the_examples(graph, talk):
-    commands = graph.record(Twist, "cmd_vel")
-    for example in ("print_directions.py", "turn_to_voice.py"):
-        graph.start_command(
-            sys.executable,
-            ROOT / "docs/examples" / example,
-            "--ros-args",
-            "-r",
-            f"__ns:={graph.namespace}",
-        )
-    wait_for(lambda: graph.node.count_subscribers("doa") == 2)
+    commands, stamped = graph.record(Twist, "cmd_vel"), graph.record(TwistStamped, "jazzy/cmd_vel")
+    for example, topic in [
+        ("print_directions.py", "cmd_vel"),
+        ("turn_to_voice.py", "cmd_vel"),
+        ("turn_to_voice.py", "jazzy/cmd_vel"),
+    ]:
+        rules = ["-r", f"__ns:={graph.namespace}", "-r", f"cmd_vel:={topic}"]
+        graph.start_command(sys.executable, ROOT / "docs/examples" / example, "--ros-args", *rules)
+    wait_for(lambda: graph.node.count_subscribers("doa") == 3)
     assert graph.start("run", "--file", talk).wait(60) == 0
     wait_for(lambda: commands and commands[-1].angular.z == 0)
     assert sum(command.angular.z > 0 for command in commands) > 5
+    assert sum(command.twist.angular.z > 0 for command in stamped) > 5
+    assert abs(seconds_of(stamped[-1]) - time.time()) < 30
     assert "azimuth: 57 deg" in graph.log and "microphones 0 and 2: 92 us" in graph.log
 
 
