@@ -1,0 +1,1 @@
+"""Samples and directions to the talker's audio."""

@@ -1,0 +1,168 @@
+/* One stream's beam. _Beam in reference.py explains it. */
+#ifndef FCC_VOICE_BEAM_H
+#define FCC_VOICE_BEAM_H
+
+#include "gains.h"
+#include "matrix.h"
+
+static void start_beam(const voice_state *s, stream *st) {
+    size_t square = s->used * s->used;
+    memset(st->covariance, 0, s->bins * square * sizeof(vec));
+    memset(st->deviation, 0, s->bins * s->used * sizeof(cvec));
+    memset(st->evidence, 0, s->bins * sizeof(vec));
+    for (size_t at = 0; at < s->bins * square; at += square)
+        factorise(st->factor + at, st->covariance + at, s->prior + at, s->used, s->config.relative_loading);
+}
+
+/* A plane wave's phases. Each bin's is its neighbour's, turned on. */
+STAGE void steer(voice_state *s, const float *leads) {
+    float strides[FCC_MAX_MICS][2];
+    for (size_t i = 0; i < s->used; i++) {
+        double angle = M_PI * leads[s->mic_of[i]] / (double)s->hop, cosine = cos(angle), sine = sin(angle);
+        double re = 1, im = 0;
+        for (int lane = 0; lane < LANES; lane++) {
+            s->steering[i].re[lane] = (float)re, s->steering[i].im[lane] = (float)im;
+            double turned = re * cosine - im * sine;
+            im = re * sine + im * cosine, re = turned;
+        }
+        strides[i][0] = (float)re, strides[i][1] = (float)im;
+    }
+    for (size_t bin = 1; bin < s->bins; bin++)
+        for (size_t i = 0; i < s->used; i++) s->steering[bin * s->used + i] = rotate(s->steering[(bin - 1) * s->used + i], strides[i]);
+}
+
+INLINE void correct_steering(voice_state *s, const stream *st, size_t bin, size_t used) {
+    const cvec *deviation = st->deviation + bin * used;
+    vec square = splat(s->config.faintest * s->config.faintest);
+    for (size_t i = 0; i < used; i++) square = add_power(square, deviation[i]);
+    square *= 1 / (float)used;
+    vec trust = reciprocal(st->evidence[bin] + s->config.steering_inertia + over_root(s->config.steering_bound * square, square));
+    for (size_t i = 0; i < used; i++)
+        s->target[bin * used + i] = cmul(s->steering[bin * used + i], (cvec){1 + trust * deviation[i].re, trust * deviation[i].im});
+}
+
+INLINE void measure_with(voice_state *s, const stream *st, const batch *heard, size_t used) {
+    enum { WIDTH = AT_ONCE + 1 };
+    float per_dimension = 1 / (float)(used > 1 ? used - 1 : 1), per_mic = 1 / (float)used;
+    for (size_t bin = 0; bin < s->bins; bin++) {
+        cvec x[FCC_MAX_MICS * WIDTH];
+        vec means[AT_ONCE] = {{0}}, strength = splat(0);
+        correct_steering(s, st, bin, used);
+        for (size_t i = 0; i < used; i++) {
+            UNROLL for (size_t n = 0; n < AT_ONCE; n++)
+                means[n] = add_power(means[n], x[i * WIDTH + n] = heard->frames[n][bin * s->mics + s->mic_of[i]]);
+            x[i * WIDTH + AT_ONCE] = s->target[bin * used + i];
+        }
+        whiten(st->factor + bin * used * used, used, x, WIDTH);
+        for (size_t i = 0; i < used; i++) strength = add_power(strength, x[i * WIDTH + AT_ONCE]);
+        vec unit = reciprocal(strength);
+        UNROLL for (size_t n = 0; n < AT_ONCE; n++) {
+            cvec along = {splat(0), splat(0)};
+            vec total = splat(0);
+            for (size_t i = 0; i < used; i++) {
+                along = add_cross(along, x[i * WIDTH + n], x[i * WIDTH + AT_ONCE]);
+                total = add_power(total, x[i * WIDTH + n]);
+            }
+            vec beam = add_power(splat(0), cscale(along, unit));
+            store(row_of(s, n, BEAM) + bin * LANES, beam + s->config.faintest);
+            store(row_of(s, n, NOISE) + bin * LANES, vmax(unit * total - beam, splat(0)) * per_dimension);
+            store(row_of(s, n, MEAN) + bin * LANES, means[n] * per_mic);
+        }
+    }
+}
+
+/* Smooths one frame's powers, and turns them into the weights to learn by and the gains. */
+STAGE void weigh(voice_state *s, stream *st, size_t frame, float gain) {
+    const voice_config c = s->config;
+    size_t bins = s->bins;
+    float *rows[POWERS];
+    vec shares = splat(0);
+    for (size_t power = 0; power < POWERS; power++) extend(s, rows[power] = row_of(s, frame, power));
+    for (size_t bin = 0; bin < bins; bin++) {
+        vec now[POWERS];
+        UNROLL for (size_t power = 0; power < POWERS; power++) {
+            vec *smoothed = st->powers + power * bins + bin;
+            now[power] = *smoothed = c.smoothing * *smoothed + (1 - c.smoothing) * blur(rows[power], bin, c.near);
+        }
+        vec unwanted = c.noise_margin * now[NOISE] + c.leakage * now[MEAN], whole = reciprocal(now[BEAM] + unwanted);
+        vec share = now[BEAM] * whole, scale = reciprocal(now[BEAM] + c.deepest_null * now[MEAN]);
+        s->noise_weights[frame * bins + bin] = c.noise_rate * unwanted * whole * scale;
+        s->talker_weights[frame * bins + bin] = c.steering_rate * share * share * scale;
+        if (bin < bins / 2) shares += share;
+    }
+    float presence = (sum_lanes(shares) / (float)(s->hop / 2) - c.absent_share) / (c.present_share - c.absent_share);
+    s->presence[frame] = presence < 0 ? 0 : presence > 1 ? 1 : presence;
+    if (!gain) return;
+    for (size_t power = BEAM; power <= NOISE; power++) {
+        memcpy(rows[power], st->powers + power * bins, bins * sizeof(vec));
+        extend(s, rows[power]);
+    }
+    for (size_t bin = 0; bin < bins; bin++) {
+        vec open = gate(blur(rows[BEAM], bin, c.wide), c.over_subtraction * blur(rows[NOISE], bin, c.wide));
+        s->gains[frame * bins + bin] = gain * (c.least_gain + (1 - c.least_gain) * open);
+    }
+}
+
+/* x: (used, AT_ONCE). beam: (AT_ONCE). */
+INLINE void learn_steering(const voice_state *s, stream *st, size_t bin, size_t used, const cvec *x, const cvec *beam, float keep) {
+    cvec weighted[AT_ONCE];
+    vec evidence = splat(0);
+    UNROLL for (size_t n = 0; n < AT_ONCE; n++) {
+        weighted[n] = cscale(beam[n], s->presence[n] * s->talker_weights[n * s->bins + bin]);
+        evidence += weighted[n].re * beam[n].re + weighted[n].im * beam[n].im;
+    }
+    st->evidence[bin] = keep * st->evidence[bin] + evidence;
+    for (size_t i = 0; i < used; i++) {
+        cvec sum = {splat(0), splat(0)}, *deviation = st->deviation + bin * used + i;
+        UNROLL for (size_t n = 0; n < AT_ONCE; n++) sum = add_cross(sum, x[i * AT_ONCE + n], weighted[n]);
+        *deviation = add_cross((cvec){keep * deviation->re - evidence, keep * deviation->im}, sum, s->steering[bin * used + i]);
+    }
+}
+
+INLINE void adapt_with(voice_state *s, stream *st, const batch *heard, size_t used) {
+    float noise_keep = 1 - s->config.noise_rate * (float)heard->count;
+    float steering_keep = 1 - s->config.steering_rate * (float)heard->count;
+    for (size_t bin = 0; bin < s->bins; bin++) {
+        vec *covariance = st->covariance + bin * used * used, *factor = st->factor + bin * used * used;
+        cvec x[FCC_MAX_MICS * AT_ONCE], weights[FCC_MAX_MICS], beam[AT_ONCE];
+        vec noise_weights[AT_ONCE], strength = splat(0);
+        for (size_t i = 0; i < used; i++) {
+            UNROLL for (size_t n = 0; n < AT_ONCE; n++) x[i * AT_ONCE + n] = heard->frames[n][bin * s->mics + s->mic_of[i]];
+            weights[i] = s->target[bin * used + i];
+        }
+        UNROLL for (size_t n = 0; n < AT_ONCE; n++) noise_weights[n] = s->noise_weights[n * s->bins + bin];
+        accumulate(covariance, used, noise_keep, x, noise_weights);
+        factorise(factor, covariance, s->prior + bin * used * used, used, s->config.relative_loading);
+        whiten(factor, used, weights, 1);
+        for (size_t i = 0; i < used; i++) strength = add_power(strength, weights[i]);
+        unwhiten(factor, used, weights);
+        vec unit = reciprocal(strength);
+        UNROLL for (size_t n = 0; n < AT_ONCE; n++) {
+            cvec sum = {splat(0), splat(0)};
+            for (size_t i = 0; i < used; i++) sum = add_cross(sum, x[i * AT_ONCE + n], weights[i]);
+            beam[n] = cscale(sum, unit);
+            st->output[n * s->bins + bin] = cscale(beam[n], s->gains[n * s->bins + bin]);
+        }
+        learn_steering(s, st, bin, used, x, beam, steering_keep);
+    }
+}
+
+/* Most arrays have four microphones, and for a known size the loops unroll. */
+STAGE void measure(voice_state *s, const stream *st, const batch *heard) {
+    if (s->used == 4) measure_with(s, st, heard, 4);
+    else measure_with(s, st, heard, s->used);
+}
+
+STAGE void adapt(voice_state *s, stream *st, const batch *heard) {
+    if (s->used == 4) adapt_with(s, st, heard, 4);
+    else adapt_with(s, st, heard, s->used);
+}
+
+/* With a gain of 0 the beam only learns. A silent frame adds nothing, whatever its weights. */
+static void form_beam(voice_state *s, stream *st, const batch *heard, float gain) {
+    measure(s, st, heard);
+    for (size_t frame = 0; frame < heard->count; frame++) weigh(s, st, frame, gain);
+    adapt(s, st, heard);
+}
+
+#endif

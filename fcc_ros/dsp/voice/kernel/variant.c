@@ -1,0 +1,99 @@
+/* The beamformer. Compiled once for each instruction set, with FCC_VARIANT as its name. */
+#include "beam.h"
+#include "frames.h"
+#include "input.h"
+#include "output.h"
+#include "room.h"
+#include "variants.h"
+
+static voice_state *create(const voice_config *config, const float *filters) {
+    voice_state *s = allocate_state(config);
+    if (!s) return NULL;
+    if (s->taps) memcpy(s->filters, filters, (size_t)config->phases * s->taps * sizeof(float));
+    frames_prepare(s);
+    return s;
+}
+
+/* From (rows, hop) floats to (bins, rows) vectors. */
+static void regroup(const voice_state *s, void *to, const float *from, size_t rows) {
+    for (size_t row = 0; row < rows; row++)
+        for (size_t bin = 0; bin < s->bins; bin++) ((vec *)to)[bin * rows + row] = load(from + row * s->hop + bin * LANES);
+}
+
+static void select_microphones(voice_state *s, const voice_microphones *mics) {
+    s->used = mics->count;
+    for (size_t i = 0; i < s->used; i++) s->mic_of[i] = (size_t)mics->used[i];
+    regroup(s, s->corrections, mics->corrections, 2 * s->mics);
+    s->corrects = 0;
+    for (size_t n = 0; n < 2 * s->mics * s->hop; n++) s->corrects |= mics->corrections[n] != (n / s->hop % 2 ? 0 : 1);
+    regroup(s, s->prior, mics->prior, s->used * s->used);
+    s->has_null = mics->null != NULL;
+    if (s->has_null) regroup(s, s->null, mics->null, 2 * s->used);
+    for (size_t bin = 0; s->has_null && bin < s->bins; bin++) s->inverse_null_gains[bin] = reciprocal(load(mics->null_gains + bin * LANES));
+    for (int32_t index = 0; index < s->config.streams; index++) s->streams[index].running = 0;
+}
+
+static size_t ready_after(const voice_state *s, size_t count) {
+    return (s->filled + resampled_count(s, count)) / s->hop * s->hop;
+}
+
+static void filter(voice_state *s, stream *st, const voice_aim *aim, size_t count) {
+    void (*apply)(voice_state *, stream *, const batch *, float) = aim->beam ? form_beam : pass_room;
+    size_t age = (size_t)s->config.lookahead + count, size = (size_t)s->config.batch;
+    if (aim->beam) steer(s, aim->leads);
+    if (!st->running || st->beam != aim->beam) {
+        st->running = 1;
+        st->beam = aim->beam;
+        memset(st->powers, 0, POWERS * s->bins * sizeof(vec));
+        if (aim->beam) start_beam(s, st);
+        for (size_t older = (size_t)s->config.replay; older; older -= size) {
+            batch past = batch_at(s, age + older, size);
+            apply(s, st, &past, 0);
+        }
+    }
+    batch heard = batch_at(s, age, count);
+    apply(s, st, &heard, aim->gain);
+    for (size_t frame = 0; aim->beam && st == s->streams && frame < count; frame++) s->first_presence += s->presence[frame];
+}
+
+/* Turns the whole hops that wait into audio. Returns its length. `stride` lies between streams. */
+static size_t run_batch(voice_state *s, const voice_aim *aims, int16_t *audio, size_t stride) {
+    size_t count = s->filled / s->hop, length = count * s->hop, streams = (size_t)s->config.streams, sounding = 0;
+    stream *wanted[1 + FCC_MAX_SOURCES];
+    if (!count) return 0;
+    analyse(s, count);
+    for (size_t index = 0; index < streams; index++) {
+        if (aims[index].gain) filter(s, wanted[sounding++] = s->streams + index, aims + index, count);
+        else stop(s, s->streams + index);
+    }
+    synthesise(s, wanted, sounding, count);
+    for (size_t index = 0; index < streams; index++) {
+        if (aims[index].gain) play(s, s->streams + index, audio + index * stride, length);
+        else memset(audio + index * stride, 0, length * sizeof *audio);
+    }
+    return length;
+}
+
+static float process(voice_state *s, const float *samples, size_t count, float scale, const voice_aim *aims, int16_t *audio) {
+    uintptr_t mode = flush_denormals();
+    size_t stride = ready_after(s, count), full = (size_t)s->config.batch * s->hop;
+    s->first_presence = 0;
+    while (count) {
+        size_t most = s->taps ? s->hop : full - s->filled, taken = count < most ? count : most;
+        if (s->taps) {
+            remove_offsets(s, samples, taken, scale, s->raw, s->taps);
+            while ((s->filled += resample(s, taken, full - s->filled)) == full) audio += run_batch(s, aims, audio, stride);
+            forget_raw(s, taken);
+        } else {
+            remove_offsets(s, samples, taken, scale, s->samples, s->hop + s->filled);
+            if ((s->filled += taken) == full) audio += run_batch(s, aims, audio, stride);
+        }
+        samples += taken * s->mics;
+        count -= taken;
+    }
+    run_batch(s, aims, audio, stride);
+    set_float_mode(mode);
+    return s->first_presence;
+}
+
+const voice_variant FCC_THIS_VARIANT = {create, select_microphones, ready_after, process};

@@ -1,0 +1,52 @@
+/* The beamformer, free of Python. reference.py does the same in NumPy. */
+#ifndef FCC_VOICE_H
+#define FCC_VOICE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* The frames whose sums fit the registers together. A batch may not be larger. */
+enum { AT_ONCE = 4 };
+
+/* Mirrors CONFIG in native.py. plan.py explains each value. */
+typedef struct {
+    int32_t mics, streams, sample_rate, output_rate, phases, taps;
+    int32_t hop, batch, lookahead, replay, piece, near, wide;
+    float largest_sample, offset_pole;
+    float smoothing, faintest, noise_margin, leakage, deepest_null, noise_rate, relative_loading;
+    float steering_rate, steering_inertia, steering_bound, absent_share, present_share;
+    float over_subtraction, least_gain, echo_decay, room_share, robot_share, ceiling, release;
+} voice_config;
+
+/* Microphones in plan.py. A Hermitian matrix is packed into a real one: the real part of
+ * entry (i, j) at (i, j) for j <= i, and its imaginary part at (j, i). */
+typedef struct {
+    size_t count;
+    const int32_t *used;
+    const float *corrections; /* (mics, 2, bins) */
+    const float *prior;       /* (count, count, bins) */
+    const float *null;        /* (count, 2, bins), or NULL */
+    const float *null_gains;  /* (bins) */
+} voice_microphones;
+
+/* Mirrors AIM in plan.py. */
+typedef struct {
+    int32_t beam;
+    float gain, leads[FCC_MAX_MICS];
+} voice_aim;
+
+typedef struct voice_state voice_state;
+
+typedef struct {
+    /* NULL without memory. free() ends it. select() must come before process(). */
+    voice_state *(*create)(const voice_config *, const float *filters);
+    void (*select)(voice_state *, const voice_microphones *);
+    /* The samples that process() would write to each stream. */
+    size_t (*ready_after)(const voice_state *, size_t count);
+    /* samples: (count, mics). aims: (streams). audio: (streams, ready_after(count)).
+     * Returns in how many frames the first stream's talker was present. */
+    float (*process)(voice_state *, const float *samples, size_t count, float scale, const voice_aim *aims,
+                    int16_t *audio);
+} voice_variant;
+
+#endif

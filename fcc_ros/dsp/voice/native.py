@@ -1,0 +1,53 @@
+"""The beamformer's C kernel, and its view of a plan."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.health.faults import LARGEST_SAMPLE
+from fcc_ros.dsp.voice import plan as fixed
+from fcc_ros.dsp.voice.plan import Complex, Constants, Microphones, Plan
+
+# Mirrors voice_config in voice.h.
+CONFIG = np.dtype([("sizes", "<i4", 13), ("constants", "<f4", 2 + len(Constants._fields))])
+
+
+def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
+    """Return the config and the filters, as voice.h lays them out."""
+    rates = (plan.sample_rate, fixed.RATE, *plan.filters.shape)
+    frames = (fixed.HOP, fixed.BATCH, fixed.LOOKAHEAD, fixed.REPLAY)
+    sizes = (plan.mic_count, fixed.STREAMS, *rates, *frames, fixed.PIECE, fixed.NEAR, fixed.WIDE)
+    numbers = (LARGEST_SAMPLE, plan.offset_pole, *plan.constants)
+    return [np.array([(sizes, numbers)], CONFIG), np.ascontiguousarray(plan.filters, np.float32)]
+
+
+def microphone_tables(microphones: Microphones) -> list[NDArray[Any]]:
+    """Return the arrays of voice_microphones in voice.h."""
+    prior = np.tril(microphones.prior.real) + np.triu(microphones.prior.imag.swapaxes(1, 2), 1)
+    tables = (
+        _split(microphones.corrections),
+        prior.transpose(1, 2, 0),
+        _split(microphones.null.T),
+        microphones.null_gains,
+    )
+    return [microphones.used, *(np.ascontiguousarray(table, np.float32) for table in tables)]
+
+
+def _split(rows: Complex) -> NDArray[Any]:
+    return np.stack([rows.real, rows.imag], axis=1)
+
+
+class NativeEngine:
+    """Its methods are those of reference.NumpyEngine."""
+
+    def __init__(self, plan: Plan, variant: str) -> None:
+        from fcc_ros.dsp.voice import _kernel
+
+        self._kernel = _kernel.Beams(variant, *kernel_tables(plan))
+        self.process = self._kernel.process
+
+    def select(self, microphones: Microphones) -> None:
+        self._kernel.select(*microphone_tables(microphones))

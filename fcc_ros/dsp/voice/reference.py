@@ -1,0 +1,256 @@
+"""The beamformer in NumPy: the readable version, and the oracle for the C kernel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.health.faults import LARGEST_SAMPLE
+from fcc_ros.dsp.records import Floats, Records
+from fcc_ros.dsp.voice.plan import (
+    BATCH,
+    HOP,
+    LOOKAHEAD,
+    NEAR,
+    PIECE,
+    RATE,
+    REPLAY,
+    STREAMS,
+    WIDE,
+    Complex,
+    Constants,
+    Microphones,
+    Plan,
+    resampled_count,
+)
+
+# Applied before the FFT and again after its inverse. Its squares sum to 1 at half overlap.
+_WINDOW = np.sin(np.pi * (np.arange(2 * HOP) + 0.5) / (2 * HOP))
+
+
+class NumpyEngine:
+    """Turns the microphones' samples into each stream's, `plan.delay` later."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._input = plan, _Input(plan)
+        self._samples = np.zeros((HOP, plan.mic_count))
+        self._spectra = np.zeros((REPLAY + BATCH + LOOKAHEAD, HOP, plan.mic_count), complex)
+        self._outputs = [_Output(plan.constants) for _ in range(STREAMS)]
+
+    def select(self, microphones: Microphones) -> None:
+        """Call before the first samples. It starts every beam anew."""
+        self._mics = microphones
+        self._filters: list[tuple[int, _Beam | _Room] | None] = [None] * STREAMS
+
+    def process(self, samples: Floats, scale: float, aims: Records, audio: NDArray[Any]) -> float:
+        """Fill int16 audio (streams, whole hops) from float32 samples (n, mics) times `scale`.
+
+        Return in how many of its frames the first stream's talker was present.
+        """
+        presence = 0.0
+        self._samples = np.vstack([self._samples, self._input.convert(samples, scale)])
+        for start in range(0, audio.shape[1], BATCH * HOP):
+            count = min(len(self._samples) // HOP - 1, BATCH)
+            self._transform(count)
+            heard = self._spectra[-REPLAY - count - LOOKAHEAD : -LOOKAHEAD][..., self._mics.used]
+            for stream, aim in enumerate(aims):
+                if aim["gain"]:
+                    spectra = aim["gain"] * self._filter(stream, aim, heard)
+                    audio[stream, start:][: count * HOP] = self._outputs[stream].play(spectra)
+                else:
+                    self._filters[stream] = None
+                    self._outputs[stream] = _Output(self._plan.constants)
+                    audio[stream] = 0
+            presence += self._filters[0][1].presence if self._filters[0] else 0
+        return presence
+
+    def _transform(self, count: int) -> None:
+        frames = sliding_window_view(self._samples, 2 * HOP, axis=0)[: count * HOP : HOP]
+        spectra = np.fft.rfft(frames * _WINDOW)[..., :HOP] * self._mics.corrections
+        self._spectra = np.concatenate([self._spectra[count:], spectra.swapaxes(1, 2)])
+        self._samples = self._samples[count * HOP :]
+
+    def _filter(self, stream: int, aim: np.void, heard: Complex) -> Complex:
+        """heard: (frames, bins, used), of which the first REPLAY were already played."""
+        leads = aim["leads"][self._mics.used].astype(float)
+        steering = np.exp(1j * np.pi * np.outer(np.arange(HOP), leads) / HOP)
+        current = self._filters[stream]
+        if not current or current[0] != aim["beam"]:
+            kind = _Beam if aim["beam"] else _Room
+            current = self._filters[stream] = aim["beam"], kind(self._mics, self._plan.constants)
+            for start in range(0, REPLAY, BATCH):
+                current[1].apply(heard[start : start + BATCH], steering)
+        return current[1].apply(heard[REPLAY:], steering)
+
+
+class _Beam:
+    """An MVDR beamformer whose noise covariance and steering vector both learn.
+
+    The covariance takes each frame over the beam's own power, as the weighted MPDR does, and only
+    by its share of noise. So it learns most where the talker is silent, and the talker's own sound
+    never outweighs the prior. That is what keeps a beam from cancelling its talker.
+    """
+
+    def __init__(self, microphones: Microphones, constants: Constants) -> None:
+        self._prior, self._constants = microphones.prior, constants
+        self._covariance = np.zeros_like(self._prior)
+        self._inverse = self._invert()
+        self._powers = np.zeros((3, HOP))
+        # The regression of each microphone on the beam, less the geometry's answer.
+        self._deviation = np.zeros(self._prior.shape[:2], complex)
+        self._evidence = np.zeros(HOP)
+        self.presence = 0.0  # of the talker, summed over the last frames
+
+    def apply(self, frames: Complex, steering: Complex) -> Complex:
+        """Learn from frames (count, bins, used), and return their beam (count, bins)."""
+        c, target = self._constants, self._correct(steering)
+        beam, noise, mean = self._smooth(self._measure(frames, target))
+        unwanted = c.noise_margin * noise + c.leakage * mean
+        talker_share = beam / (beam + unwanted)
+        scales = 1 / (beam + c.deepest_null * mean)
+
+        self._learn_noise(frames, (1 - talker_share) * scales)
+        output = np.einsum("bm,fbm->fb", self._weights(target)[0].conj(), frames)
+        # Without this gate, the steering of a silent talker would drift to a rival.
+        presence = talker_share[:, : HOP // 2].mean(axis=1, keepdims=True)
+        presence = np.clip((presence - c.absent_share) / (c.present_share - c.absent_share), 0, 1)
+        self._learn_steering(frames * steering.conj(), output, presence * talker_share**2 * scales)
+        self.presence = float(presence.sum())
+
+        gains = _gate(_blur(beam, WIDE), c.over_subtraction * _blur(noise, WIDE))
+        return output * (c.least_gain + (1 - c.least_gain) * gains)
+
+    def _correct(self, steering: Complex) -> Complex:
+        c = self._constants
+        size = np.sqrt((np.abs(self._deviation) ** 2).mean(axis=1))
+        doubt = self._evidence + c.steering_inertia + c.steering_bound * size
+        return steering * (1 + self._deviation / doubt[:, None])
+
+    def _weights(self, target: Complex) -> tuple[Complex, Floats]:
+        """Return the weights (bins, used), and the covariance's power at their output."""
+        weights = np.einsum("bij,bj->bi", self._inverse, target)
+        power = 1 / np.einsum("bi,bi->b", target.conj(), weights).real
+        return weights * power[:, None], power
+
+    def _measure(self, frames: Complex, target: Complex) -> Floats:
+        """Return the power (3, count, bins) of the beam, the noise in it, and a microphone.
+
+        Whitened, noise is equally strong in all dimensions, and the talker is in one alone.
+        """
+        weights, unit = self._weights(target)
+        beam = np.abs(np.einsum("bm,fbm->fb", weights.conj(), frames)) ** 2
+        whitened = np.einsum("bij,fbj->fbi", self._inverse, frames)
+        total = unit * np.einsum("fbi,fbi->fb", frames.conj(), whitened).real
+        noise = np.maximum(total - beam, 0) / max(frames.shape[2] - 1, 1)
+        mean = (np.abs(frames) ** 2).mean(axis=2)
+        return np.array([beam + self._constants.faintest, noise, mean])
+
+    def _smooth(self, powers: Floats) -> Floats:
+        smoothed, keep = _blur(powers, NEAR), self._constants.smoothing
+        for frame in smoothed.swapaxes(0, 1):
+            self._powers = frame[:] = keep * self._powers + (1 - keep) * frame
+        return smoothed
+
+    def _learn_noise(self, frames: Complex, weights: Floats) -> None:
+        rate = self._constants.noise_rate
+        self._covariance *= 1 - rate * len(frames)
+        weighted = frames * (rate * weights)[..., None]
+        self._covariance += weighted.transpose(1, 2, 0) @ frames.conj().swapaxes(0, 1)
+        self._inverse = self._invert()
+
+    def _invert(self) -> Complex:
+        whole, size = self._covariance + self._prior, self._prior.shape[1]
+        loading = self._constants.relative_loading * np.einsum("bmm->b", whole).real / size
+        return np.linalg.inv(whole + loading[:, None, None] * np.eye(size))
+
+    def _learn_steering(self, aligned: Complex, output: Complex, weights: Floats) -> None:
+        rate = self._constants.steering_rate
+        keep, weighted = 1 - rate * len(output), rate * weights * output.conj()
+        differences = aligned - output[..., None]
+        self._deviation = keep * self._deviation + np.einsum("fb,fbm->bm", weighted, differences)
+        self._evidence = keep * self._evidence + (weighted * output).real.sum(axis=0)
+
+
+class _Room:
+    """The first microphone. Where the robot's own sounds prevail, they are nulled and muffled."""
+
+    presence = 0.0
+
+    def __init__(self, microphones: Microphones, constants: Constants) -> None:
+        self._mics, self._constants = microphones, constants
+        self._room, self._heard = np.zeros((2, HOP))
+
+    def apply(self, frames: Complex, steering: Complex) -> Complex:
+        c, output = self._constants, frames[..., 0].copy()
+        if not self._mics.null.size:
+            return output
+        nulled = np.einsum("bm,fbm->fb", self._mics.null.conj(), frames)
+        for first, rest in zip(output, nulled, strict=True):
+            room = _blur(np.abs(rest) ** 2 / self._mics.null_gains, WIDE) + c.faintest
+            self._room = c.smoothing * self._room + (1 - c.smoothing) * room
+            heard = _blur(np.abs(first) ** 2, WIDE)
+            self._heard = c.echo_decay * self._heard + (1 - c.echo_decay) * heard
+            unheard = _gate(self._room, c.room_share * self._heard) ** 2
+            audible = _gate(self._room, c.robot_share * self._heard)
+            first[:] = unheard * (first - rest) + audible * rest
+        return output
+
+
+class _Input:
+    """Mutes invalid samples, takes the offset out, and resamples to 16 kHz."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._taken = plan, 0
+        self._past = np.zeros((plan.filters.shape[1], plan.mic_count))
+        self._offset = np.zeros(plan.mic_count)
+
+    def convert(self, samples: Floats, scale: float) -> Floats:
+        plan, (phases, taps) = self._plan, self._plan.filters.shape
+        clean = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, 0).astype(float) * scale
+        if len(clean) and not self._taken:
+            self._offset = clean[0].copy()
+        for sample in clean:
+            sample -= self._offset
+            self._offset += (1 - plan.offset_pole) * sample
+        before, self._taken = self._taken, self._taken + len(clean)
+        if not taps:
+            return clean
+        made = (resampled_count(count, plan.sample_rate) for count in (before, self._taken))
+        newest, remainders = np.divmod(np.arange(*made, dtype=np.int64) * plan.sample_rate, RATE)
+        joined = np.vstack([self._past, clean])
+        self._past = joined[-taps:]
+        windows = sliding_window_view(joined, taps, axis=0)[newest - before + 1]
+        return np.einsum("nmt,nt->nm", windows, plan.filters[remainders * phases // RATE])
+
+
+class _Output:
+    """Overlaps the frames, and turns them down ahead of any peak that would clip."""
+
+    def __init__(self, constants: Constants) -> None:
+        self._constants, self._gain = constants, 1.0
+        self._tail, self._waiting = np.zeros(HOP), np.zeros(PIECE)
+
+    def play(self, spectra: Complex) -> NDArray[np.int16]:
+        c, pieces = self._constants, []
+        for frame in np.fft.irfft(spectra, 2 * HOP) * _WINDOW:
+            for piece in (self._tail + frame[:HOP]).reshape(-1, PIECE):
+                peak = max(np.abs(self._waiting).max(), np.abs(piece).max(), c.ceiling)
+                gain = min(c.ceiling / peak, self._gain + c.release * (1 - self._gain))
+                pieces.append(self._waiting * np.linspace(self._gain, gain, PIECE, endpoint=False))
+                self._gain, self._waiting = gain, piece
+            self._tail = frame[HOP:]
+        return np.round(np.concatenate(pieces) * 2**15).astype(np.int16)
+
+
+def _blur(values: Floats, reach: int) -> Floats:
+    """Return the mean over the bins within `reach`. The edge bins stand for those beyond."""
+    padded = values[..., np.clip(np.arange(-reach, HOP + reach), 0, HOP - 1)]
+    return sliding_window_view(padded, 2 * reach + 1, axis=-1).mean(axis=-1)
+
+
+def _gate(power: Floats, threshold: Floats) -> Floats:
+    """Return a gain that rises smoothly from 0 to 1, and is a half at the threshold."""
+    return 1 / (1 + (threshold / power) ** 2)
