@@ -25,6 +25,7 @@ fcc_tdoa:
   ros__parameters:
     weighting: onset           # or phat, the paper's method
     background_duration: 1.0   # live; seconds until a steady sound is ignored; 0 is never
+    own_noise: ""              # a file from `fcc_ros learn`: keeps the robot's own sounds out
     min_frequency: 0.0         # live; Hz
     max_frequency: 0.0         # live; Hz; 0 is 8000 for onset and everything for phat
     alpha: 0.1                 # live; higher follows faster and smooths less

@@ -9,15 +9,26 @@ if TYPE_CHECKING:
     from fcc_ros.config.mic_array import MicArray
     from fcc_ros.dsp.delays.estimator import Pairs, TdoaEstimator
     from fcc_ros.dsp.localizer import Localizer, Report
+    from fcc_ros.dsp.own_noise.model import OwnNoise
     from fcc_ros.dsp.source import Source
     from fcc_ros.errors import FccError
 
-__all__ = ["FccError", "Localizer", "MicArray", "Pairs", "Report", "Source", "TdoaEstimator"]
+__all__ = [
+    "FccError",
+    "Localizer",
+    "MicArray",
+    "OwnNoise",
+    "Pairs",
+    "Report",
+    "Source",
+    "TdoaEstimator",
+]
 
 _HOMES = {
     "FccError": "errors",
     "Localizer": "dsp.localizer",
     "MicArray": "config.mic_array",
+    "OwnNoise": "dsp.own_noise.model",
     "Pairs": "dsp.delays.estimator",
     "Report": "dsp.localizer",
     "Source": "dsp.source",

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from sounds import arriving, delayed, voice, with_hiss
+from sounds import arriving, delayed, unit, voice, with_hiss
 
-from fcc_ros import MicArray
+from fcc_ros import MicArray, OwnNoise
 
-CASES = range(24)
+CASES = range(32)
+MASKED = range(24, 32)  # these have own_noise
 
 
 def make_case(seed):
@@ -31,6 +32,10 @@ def make_case(seed):
         "min_frequency": float(rng.choice([0, 500])),
     }
     heard = with_hiss(arriving(voice(0.5, seed, rate), rng.uniform(0, 360), 20, array, rate), 3e-3)
+    if seed in MASKED:
+        own_noise, robot = robot_with(seed % 6 + 1, array, rate, seed)
+        settings |= {"weighting": "onset", "own_noise": own_noise}
+        heard += robot
     damaged = slice(len(heard) // 3, None)
     if seed % 5 == 1:
         heard[damaged, 0] *= rng.choice([0, 0.003, 40])
@@ -53,6 +58,16 @@ def make_case(seed):
         return array, rate, settings, (samples * np.iinfo(dtype).max).astype(dtype)
     samples[len(samples) // 4, array.channels[-1]] = rng.choice([0, np.nan, np.inf])
     return array, rate, settings, samples.astype(dtype)
+
+
+def robot_with(count, array, rate, seed):
+    """Return the signatures of so many sources, up to 4 or 8 kHz, and half a second of one."""
+    azimuths, frequencies = np.arange(count) * 50, np.arange(129 + 128 * (seed % 4 > 0)) * 31.25
+    leads = np.array([array.positions @ unit(azimuth) / 343 for azimuth in azimuths])
+    waves = np.exp(2j * np.pi * frequencies[:, None] * leads[:, None])
+    covariances = waves[..., None] * waves[..., None, :].conj() + 0.01 * np.eye(array.mic_count)
+    sound = arriving(2 * voice(0.5, seed + 100, rate), azimuths[-1], 0, array, rate)
+    return OwnNoise.from_covariances(array, 31.25, covariances), sound
 
 
 def assert_equal_within_float32(records, health, expected_records, expected_health):

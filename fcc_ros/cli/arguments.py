@@ -195,6 +195,20 @@ def _calibrate(parser: _Parser) -> str:
     return "fcc_ros calibrate --array respeaker_usb_4mic --output head.yaml"
 
 
+def _learn(parser: _Parser) -> str:
+    """Learn the robot's own voice and motors, and write a file for own_noise."""
+    parser.set_defaults(handler="learn:learn")
+    parser.add_argument(
+        "recording", nargs="*", metavar="FILE", help="the robot alone; without it, the device"
+    )
+    parser.add_argument(
+        "--output", default="robot.noise", metavar="OUT", help="default %(default)s"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite the output if it exists")
+    _add_listening_arguments(parser, 10, "max_frequency", "speed_of_sound", "yaw_offset", "mirror")
+    return "fcc_ros learn --array respeaker_usb_4mic --output robot.noise"
+
+
 def _bench(parser: _Parser) -> str:
     """Measure the speed on this machine."""
     parser.set_defaults(handler="bench:bench")
@@ -218,7 +232,18 @@ def _bench(parser: _Parser) -> str:
 
 _COMMANDS = {
     build.__name__.lstrip("_"): build
-    for build in (_locate, _tdoa, _run, _monitor, _arrays, _devices, _check, _calibrate, _bench)
+    for build in (
+        _locate,
+        _tdoa,
+        _run,
+        _monitor,
+        _arrays,
+        _devices,
+        _check,
+        _calibrate,
+        _learn,
+        _bench,
+    )
 }
 
 
@@ -229,10 +254,12 @@ def _add_recording_arguments(parser: _Parser, handler: str) -> None:
     parser.add_argument("--plot", metavar="OUT.png", help="also draw the result over time")
 
 
-def _add_listening_arguments(parser: _Parser) -> None:
+def _add_listening_arguments(
+    parser: _Parser, seconds: float = DURATION.default, *more: str
+) -> None:
     text = f"{DURATION.description} ({DURATION.allowed}; default %(default)s)"
-    parser.add_argument("--duration", default=f"{DURATION.default:g}", metavar="S", help=text)
-    parser.add_settings([*_AUDIO_SETTINGS, "device"])
+    parser.add_argument("--duration", default=f"{seconds:g}", metavar="S", help=text)
+    parser.add_settings([*_AUDIO_SETTINGS, "device", *more])
 
 
 def _add_node_arguments(parser: _Parser, names: list[str], node: str | None) -> None:

@@ -45,7 +45,10 @@ def print_lines(view: View) -> None:
         for s in view.sources
     )
     levels = " ".join(f"{level:.0f}" for level, _ in view.levels.values())
-    print(f"{view.time:.2f} {sources or 'no source'}" + (f" | dBFS {levels}" if levels else ""))
+    parts = [f"{view.time:.2f} {sources or 'no source'}", *[f"dBFS {levels}"] * bool(levels)]
+    if view.own_percent is not None:
+        parts.append(f"own noise {view.own_percent} %")
+    print(" | ".join(parts))
     for warning in view.warnings:
         print(f"warning: {printable(warning)}")
     sys.stdout.flush()
@@ -91,7 +94,9 @@ def _panel(view: View) -> list[str]:
         f"{s.confidence:.2f} {_bar(s.confidence)}"
         for s in view.sources[:4]
     ] or ["    no source"]
-    lines += [""] * (6 - len(lines)) + ["channel dBFS"]
+    own = view.own_percent
+    own_line = "" if own is None else f"own noise {own:3} %  {_bar(own / 100)}"
+    lines += [""] * (5 - len(lines)) + [own_line, "channel dBFS"]
     levels = [
         (f"{name:>3} {level:4.0f}", level, verdict)
         for name, (level, verdict) in view.levels.items()

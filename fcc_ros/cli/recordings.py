@@ -60,6 +60,19 @@ def array_if_named(given: dict[str, Any]) -> MicArray | None:
     return None
 
 
+def progress_bar(total: int | None, wanted: bool) -> Any:
+    """Return a bar that shows on a terminal alone."""
+    columns, rows = shutil.get_terminal_size()
+    return tqdm(
+        total=total,
+        disable=not (wanted and sys.stderr.isatty()),
+        leave=False,
+        ncols=(columns or 80) - 1,  # a serial console may report no size
+        nrows=rows or 24,
+        bar_format="{percentage:3.0f}% |{bar}| {remaining} left",
+    )
+
+
 class Recording:
     """Files that are known to suit the array. Iterating gives their samples (n, channels), once.
 
@@ -87,25 +100,14 @@ class Recording:
         )
 
     def __iter__(self) -> Iterator[Samples]:
-        bar = self._progress_bar()
+        length = self._reader.length
+        bar = progress_bar(length, (length or 0) > _LONG_RECORDING * self.format.sample_rate)
         with closing(self._reader), bar:
             while data := self._reader.read(self._chunk):
                 if sys.stdout.isatty() and bar.n:
                     bar.clear()  # or the rows would start on its line
                 yield self.format.decode(data)
                 bar.update(len(data) // self.format.frame_bytes)
-
-    def _progress_bar(self) -> Any:
-        length, (columns, rows) = self._reader.length, shutil.get_terminal_size()
-        is_long = (length or 0) > _LONG_RECORDING * self.format.sample_rate
-        return tqdm(
-            total=length,
-            disable=not (is_long and sys.stderr.isatty()),
-            leave=False,
-            ncols=(columns or 80) - 1,  # a serial console may report no size
-            nrows=rows or 24,
-            bar_format="{percentage:3.0f}% |{bar}| {remaining} left",
-        )
 
 
 class LiveRecording:

@@ -9,7 +9,7 @@ from fcc_ros.config import values
 from fcc_ros.config.parameters import Parameters
 from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, SourceSettings, StreamSettings
 
-_SETTINGS = ("array", "device", "file", "loop", "source", "frame_id")
+_SETTINGS = ("array", "device", "file", "loop", "source", "frame_id", "own_noise")
 
 # Name: (default, description). An empty default leaves the value to params_file.
 ARGUMENTS = {

@@ -214,6 +214,9 @@ class TdoaSettings(BlockSettings):
         bounds=(0, 3600),
         live=True,
     )
+    own_noise: str = _setting(
+        "", "A file from fcc_ros learn: keeps the robot's own sounds out. Empty is off."
+    )
     speed_of_sound: float = _setting(
         343.0, "343 is air at 20 degrees Celsius.", unit="m/s", bounds=(200, 2000)
     )

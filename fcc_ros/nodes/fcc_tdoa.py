@@ -19,6 +19,7 @@ from fcc_ros.dsp.records import Records
 from fcc_ros.errors import FccError
 from fcc_ros.nodes.audio_input import AudioInput
 from fcc_ros.nodes.base import FccNode, Input, Status
+from fcc_ros.nodes.view import OWN_SHARE_KEY
 from fcc_ros.nodes.wire import cloud_bytes
 
 
@@ -30,7 +31,7 @@ class FccTdoa(FccNode):
         self.hand_over: Callable[[Records, int, str], None] | None = None
         self._array = MicArray.from_settings(ArraySettings.pick(self.given))
         expected = captured or StreamFormat.expected(self._array, StreamSettings.pick(self.given))
-        self._start(expected)
+        self._start(expected, self.given["own_noise"])
         self._input, self._reported_loss = Input(), 0
         self._tdoa = self.advertise(PointCloud2, "tdoa")
         self._lists = {
@@ -44,7 +45,7 @@ class FccTdoa(FccNode):
         try:
             with self.lock:
                 if stream is not self._format and stream != self._format:
-                    self._start(stream)
+                    self._start(stream, self.estimator.own_noise)  # its file may have changed
                 if block.after_gap:
                     self.estimator.mark_gap()
                 first = self.estimator.samples_taken
@@ -72,6 +73,8 @@ class FccTdoa(FccNode):
         ):
             status.values[f"channel {channel} level (dBFS)"] = f"{power_to_db(power):.1f}"
             status.values[f"channel {channel} verdict"] = Fault(fault).name.lower()
+        if (share := estimator.own_share) is not None:
+            status.values[OWN_SHARE_KEY] = round(100 * share)
         if self._topics:
             lost = self._topics.assembler.lost_samples
             status.values |= {"lost (samples)": lost, "gaps": self._topics.assembler.gaps}
@@ -89,11 +92,10 @@ class FccTdoa(FccNode):
         )
         return f"no audio on {self.resolve_topic_name('audio_stamped')} for 2 s: {cure}"
 
-    def _start(self, stream: StreamFormat) -> None:
+    def _start(self, stream: StreamFormat, own_noise: object) -> None:
         self._array.channel_map(stream.channels)
-        self.estimator = TdoaEstimator(
-            self._array, stream.sample_rate, **TdoaSettings.among(self.given)
-        )
+        settings = TdoaSettings.among(self.given) | {"own_noise": own_noise}
+        self.estimator = TdoaEstimator(self._array, stream.sample_rate, **settings)
         self._format = stream
         self.inform(self.estimator.describe())
 

@@ -19,7 +19,7 @@ from fcc_ros.errors import FccError
 from fcc_ros.messages import read_sources
 from fcc_ros.nodes.base import SILENCE_LIMIT, best_effort
 from fcc_ros.nodes.process import ros_process
-from fcc_ros.nodes.view import View
+from fcc_ros.nodes.view import OWN_SHARE_KEY, View
 from fcc_ros.nodes.wire import to_stamp
 
 _STALE = 3.0  # seconds after which a node's status no longer holds
@@ -69,7 +69,9 @@ class Listener:
             if (match := re.fullmatch(r"channel (\d+) level \(dBFS\)", key))
             and re.fullmatch(r"-?\d+\.\d", level)
         }
-        return View(stamp, sources, levels, warnings)
+        own = values.get(OWN_SHARE_KEY, "")
+        own_percent = int(own) if re.fullmatch(r"[0-9]{1,3}", own) else None
+        return View(stamp, sources, levels, warnings, own_percent)
 
     def _on_step(self, message: PointCloud2) -> None:
         try:

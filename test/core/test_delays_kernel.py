@@ -96,6 +96,19 @@ def test_tables_of_the_wrong_size_are_refused(index):
         _kernel.Pipeline(variants.VARIANTS[0], *tables)
 
 
+@pytest.mark.parametrize(
+    ("index", "value"), [(0, 0), (0, 6), (0, 2), (1, 0), (1, 9), (2, -1), (3, 16)]
+)
+def test_a_mask_that_does_not_fit_is_refused(index, value):
+    array, rate, settings, _ = make_case(24)
+    estimator = TdoaEstimator(array, rate, **settings)
+    config, matrices = estimator.plan.mask.kernel_tables()
+    estimator.engine.pipeline.set_mask(config, matrices)
+    config[index] = value
+    with pytest.raises(ValueError, match=r"must be|out of range"):
+        estimator.engine.pipeline.set_mask(config, matrices)
+
+
 def test_the_gil_is_released_and_a_second_thread_is_refused():
     estimator, samples = TdoaEstimator(ring(16, 0.2), RATE), np.tile(white(1)[:, None], (10, 16))
     worker, refused = threading.Thread(target=estimator.process, args=[samples]), False

@@ -10,6 +10,8 @@ int main(int argc, char **argv) {
     const fcc_config *config = next_part();
     const float *projection = next_part(), *dictionary = next_part();
     fcc_state *state = variant->create(config, projection, dictionary, next_part());
+    const fcc_mask_config *mask = next_part();
+    if (last_size) variant->set_mask(state, mask, next_part());
     const float *tuning = next_part();
     variant->tune(state, tuning[0], (int)tuning[1], tuning[2], tuning + 3);
 

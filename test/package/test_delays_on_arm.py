@@ -18,6 +18,7 @@ DRIVER = Path(__file__).with_name("delays_driver.c")
 HOT_LOOPS = [
     *("deinterleave", "inspect_hop", "window_hop", "fft_run", "unpack_spectra", "weigh_onsets"),
     *("average_cross", "average_and_whiten", "fcc_correlate", "write_records"),
+    *("find_residuals", "split_powers"),
 ]
 
 
@@ -26,7 +27,7 @@ def case_and_expectation(seed):
     array, rate, settings, samples = make_case(seed)
     estimator = TdoaEstimator(array, rate, kernel="numpy", **settings)
     plan, channels = estimator.plan, np.int32(array.channels)
-    tuning = make_tuning(plan, TdoaSettings(**settings))
+    tuning = make_tuning(plan, TdoaSettings(**settings | {"own_noise": ""}))
     steps = len(samples) // plan.framing.step
     records = np.zeros((steps, len(plan.blank_records)), plan.blank_records.dtype)
     health = np.zeros((steps, plan.mic_count), HEALTH)
@@ -36,6 +37,7 @@ def case_and_expectation(seed):
     sample_type = ["int16", "int32", "float32", "float64"].index(samples.dtype.name)
     parts = [
         *kernel_tables(plan),
+        *(plan.mask.kernel_tables() if plan.mask else [np.zeros(0)]),
         np.float32([tuning.alpha, tuning.floor_hops, tuning.steady_weight, *tuning.gains]),
         np.int32([sample_type, *samples.shape, *channels]),
         samples,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,9 @@ from fcc_ros.dsp.health.rotation import UNKNOWN_ROTATION, RotationWatch
 from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import HEALTH, Floats, Records
 from fcc_ros.errors import FccError, shown
+
+if TYPE_CHECKING:
+    from fcc_ros.dsp.own_noise.model import OwnNoise
 
 _KERNEL_TYPES = frozenset(map(np.dtype, ["int16", "int32", "float32", "float64"]))
 
@@ -75,11 +78,13 @@ class TdoaEstimator:
     array: a MicArray, or just the number of microphones. Those are then taken to be 0.15 m apart
         at most, and `angle` means nothing.
     settings: those of the fcc_tdoa node, from block_duration on, in docs/reference.md.
+        own_noise may also be an OwnNoise.
     """
 
     _SLACK = 0.0  # seconds by which a delay may exceed what the positions allow
 
     def __init__(self, array: MicArray | int, sample_rate: int, **settings: Any) -> None:
+        own_noise = settings.pop("own_noise", "")
         refuse_unknown(settings, TdoaSettings)
         self._settings = TdoaSettings(**settings)
         self._framing = Framing.choose(check_sample_rate(sample_rate), self._settings)
@@ -92,6 +97,11 @@ class TdoaEstimator:
         else:
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
 
+        self.own_noise: OwnNoise | None = None
+        if not isinstance(own_noise, str | None) or own_noise:
+            from fcc_ros.dsp.own_noise.model import OwnNoise
+
+            self.own_noise = OwnNoise.given(own_noise)
         self.samples_taken = self._into_step = self._steps_done = 0
         self._channel_count = -1
         self._start(self._array or array, self._settings)
@@ -103,7 +113,7 @@ class TdoaEstimator:
 
     def process(self, samples: ArrayLike) -> Pairs:
         """Take samples (n, channels), float or integer PCM. Return the steps that they complete."""
-        block = _to_kernel_type(samples)
+        block = to_kernel_type(samples)
         if block.shape[1] != self._channel_count:
             self._map_channels(block.shape[1])
         if self._rotation:
@@ -170,6 +180,11 @@ class TdoaEstimator:
         return np.isin(np.arange(len(self.channels)), [pairs["mic_a"], pairs["mic_b"]])
 
     @property
+    def own_share(self) -> float | None:
+        """The robot's part of about the last half second's sound, 0 to 1, if own_noise is set."""
+        return self.engine.own_share() if self.own_noise else None
+
+    @property
     def can_resolve(self) -> bool:
         """Whether enough microphones worked on the last step."""
         return bool(self._guard.pairs_in_use(self.health["fault"]).any())
@@ -192,10 +207,15 @@ class TdoaEstimator:
         return (
             f"{method} and {settings.weighting} weighting on {code}: {self.plan.mic_count} "
             f"microphones, {self._framing.sample_rate} Hz, frames of {self._framing.frame_size}"
+            + (f", without {self.own_noise.describe()}" if self.own_noise else "")
         )
 
     def _start(self, array: MicArray | int, settings: TdoaSettings) -> None:
         plan = make_plan(array, self._framing, settings, self._SLACK)
+        if self.own_noise:
+            from fcc_ros.dsp.own_noise.mask import with_mask
+
+            plan = with_mask(plan, self.own_noise, self._array, settings.speed_of_sound)
         tuning = make_tuning(plan, settings)
         self.engine: NumpyEngine | NativeEngine = (
             NumpyEngine(plan, tuning)
@@ -225,7 +245,8 @@ class TdoaEstimator:
         self._channel_count = count
 
 
-def _to_kernel_type(samples: ArrayLike) -> NDArray[Any]:
+def to_kernel_type(samples: ArrayLike) -> NDArray[Any]:
+    """Return samples as an array (n, channels) that the kernel takes, or raise FccError."""
     try:
         block = np.asarray(samples)
     except ValueError:

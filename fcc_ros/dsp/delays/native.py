@@ -64,7 +64,9 @@ class NativeEngine:
         self.name = variant
         self.pipeline = _kernel.Pipeline(variant, *kernel_tables(plan))
         self.process, self.mark_gap = self.pipeline.process, self.pipeline.mark_gap
-        self.flipped = self.pipeline.flipped
+        self.flipped, self.own_share = self.pipeline.flipped, self.pipeline.own_share
+        if plan.mask:
+            self.pipeline.set_mask(*plan.mask.kernel_tables())
         self.tune(tuning)
 
     def tune(self, tuning: Tuning) -> None:

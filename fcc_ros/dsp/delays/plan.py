@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ from fcc_ros.dsp.propagation import MOST_STRETCH, longest_paths
 from fcc_ros.dsp.records import Records, record_type
 from fcc_ros.dsp.space import resolved_axes
 from fcc_ros.errors import FccError
+
+if TYPE_CHECKING:
+    from fcc_ros.dsp.own_noise.mask import MaskPlan
 
 UNPLACED_APERTURE = 0.15  # metres, as in the paper
 
@@ -64,6 +68,7 @@ class Plan:
     signs: NDArray[np.float64]  # (mics,), -1 where the array says that it is inverted
     whole_lags: NDArray[np.int64]  # (mics,), samples: the array's `delays`
     fractions: NDArray[np.float64]  # (mics,), samples: what is left of them
+    mask: MaskPlan | None = None  # keeps the robot's own sounds out
 
     @cached_property
     def corrections(self) -> NDArray[np.complex128]:
@@ -153,6 +158,8 @@ def make_tuning(plan: Plan, settings: TdoaSettings) -> Tuning:
     framing = plan.framing
     frequencies = np.arange(plan.top_bin + 1) * framing.bin_width
     highest = settings.max_frequency or math.inf
+    if plan.mask:  # above the band that was learned, the robot would be heard
+        highest = min(highest, plan.mask.top_frequency)
     gains = ((settings.min_frequency <= frequencies) & (frequencies <= highest)).astype(float)
     if plan.onset:
         gains[:_EDGE_BINS] = gains[framing.hop + 1 - _EDGE_BINS :] = 0
@@ -161,7 +168,7 @@ def make_tuning(plan: Plan, settings: TdoaSettings) -> Tuning:
             f"min_frequency {settings.min_frequency:g} Hz and max_frequency "
             f"{settings.max_frequency or frequencies[-1]:g} Hz leave under {_FEWEST_BINS} bins of "
             f"{frequencies[1]:g} Hz in audio that ends at {framing.sample_rate / 2:g} Hz: "
-            "widen the band"
+            "widen the band" + ", or learn own_noise over more of it" * bool(plan.mask)
         )
     if plan.onset:
         # Low frequencies of a diffuse field reach all microphones alike, as if from overhead.

@@ -32,6 +32,7 @@ class NumpyEngine:
         self._polarity = PolarityWatch(pairs, allowed_lags(pairs), plan.framing.bin_width)
         self._unseen: list[tuple[Floats, float, float]] = []
         self._background = Background(plan.top_bin + 1)
+        self._mask = plan.mask.start() if plan.mask else None
         self._cross: Spectra = np.zeros((len(pairs), plan.top_bin + 1), complex)
         self._average: Floats = np.zeros((len(pairs), plan.lags))
         self._weight = self._average_weight = 0.0
@@ -53,6 +54,10 @@ class NumpyEngine:
     def flipped(self) -> int:
         """Return a bit for each microphone that was found inverted."""
         return sum(1 << int(mic) for mic in np.flatnonzero(self._polarity.flipped))
+
+    def own_share(self) -> float:
+        """Return the robot's part of the recent sound, 0 to 1."""
+        return self._mask.share if self._mask else 0.0
 
     def process(
         self, samples: NDArray[Any], channels: NDArray[np.int32], records: Records, health: Records
@@ -88,11 +93,19 @@ class NumpyEngine:
             self._cross = (1 - alpha) * self._cross + alpha * self._cross_spectra(spectra)
             self._weight = max(self._weight, constants.PHAT_WEIGHT * audible.any())
         elif valid.any():
-            level = audible & ~np.isin(seen["fault"], (Fault.WEAK, Fault.NOISY))
-            weights = onset_weights(spectra[level], self._background, self._tuning)
+            weights = self._weigh(spectra, audible, seen["fault"])
             self._cross += weights * self._cross_spectra(_phase(spectra))
             self._weight += weights.sum()
             self._step_weights += weights
+
+    def _weigh(self, spectra: Spectra, audible: NDArray[np.bool_], faults: NDArray[Any]) -> Floats:
+        level = audible & ~np.isin(faults, (Fault.WEAK, Fault.NOISY))
+        power = (np.abs(spectra[level]) ** 2).sum(axis=0) / max(level.sum(), 1)
+        split = None
+        if self._mask:  # a copy of another channel has lost its own signature
+            working = level & (faults != Fault.COPY)
+            split = self._mask.split(spectra, working, power, self._tuning.gains)
+        return onset_weights(power, self._background, self._tuning, split)
 
     def _cross_spectra(self, spectra: Spectra) -> Spectra:
         return spectra[self._first] * spectra[self._second].conj()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +12,26 @@ from fcc_ros.dsp.delays import plan as constants
 from fcc_ros.dsp.delays.plan import Tuning
 from fcc_ros.dsp.records import Floats
 
+if TYPE_CHECKING:
+    from fcc_ros.dsp.own_noise.mask import Split
+
 Spectra = NDArray[np.complex128]
 TINY = 1e-36  # keeps quotients finite in digital silence
 
 
-def onset_weights(spectra: Spectra, background: Background, tuning: Tuning) -> Floats:
-    """Return (bins,) for one frame of the sound microphones (mics, bins), and learn from it."""
-    power = (np.abs(spectra) ** 2).sum(axis=0) / max(len(spectra), 1)
-    known = background.floor + constants.ECHO_FACTOR * background.echo
+def onset_weights(
+    power: Floats, background: Background, tuning: Tuning, split: Split | None = None
+) -> Floats:
+    """Return (bins,) for one frame's power (bins,), and learn from it.
+
+    split: that power without the robot's own sounds, which then stands in for it.
+    """
+    known, gains = background.floor + constants.ECHO_FACTOR * background.echo, tuning.gains
+    if split:
+        power, known, gains = split.rest, known + split.echo, gains * split.purity
     background.learn(power, tuning.floor_hops)
     novelty = np.maximum(power - known, 0) / (power + TINY)
-    weights = tuning.gains * (novelty**2 + tuning.steady_weight * (power > 0))
+    weights = gains * (novelty**2 + tuning.steady_weight * (power > 0))
     if not tuning.floor_hops:
         prominent = constants.PROMINENCE * np.sqrt(power[tuning.gains > 0]).mean()
         weights *= np.maximum(np.sqrt(power) / (prominent + 1e-18), 1)

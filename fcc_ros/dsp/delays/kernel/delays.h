@@ -18,6 +18,13 @@ typedef struct {
     float signs[FCC_MAX_MICS], fractions[FCC_MAX_MICS];
 } fcc_config;
 
+/* MaskPlan and Rules in own_noise/mask.py. */
+typedef struct {
+    int32_t classes, mic_count, mics[FCC_MAX_MASK_MICS];
+    float sounding_gain, silent_gain, clear_gain, full_presence, presence_keep;
+    float peak_keep, echo_margin, ratio_rate, first_ratio, least_ratio, most_ratio, share_keep;
+} fcc_mask_config;
+
 typedef enum { FCC_OK, FCC_DEAD, FCC_INVALID, FCC_COPY, FCC_WEAK, FCC_NOISY, FCC_CLIPPING, FCC_INVERTED } fcc_fault;
 
 typedef struct {
@@ -45,11 +52,16 @@ typedef struct fcc_state fcc_state;
 /* variant.c, compiled once for each instruction set. */
 typedef struct {
     /* Copies its tables: projection (rank, top_bin / 2 + 1), dictionary (2 rank, lags) and one
-     * record a pair. Returns NULL without memory. Nothing else allocates. */
+     * record a pair. Returns NULL without memory. Only this and set_mask() allocate. */
     fcc_state *(*create)(const fcc_config *, const float *projection, const float *dictionary,
                          const void *blank_records);
     void (*destroy)(fcc_state *);
     void (*tune)(fcc_state *, float alpha, int floor_hops, float steady_weight, const float *gains);
+    /* Keeps the robot's own sounds out from now on. Copies matrices (classes + 1, top_bin + 1, mic_count,
+     * mic_count): each class's inverse covariance, and then a diffuse field's coherence, with real parts on
+     * and above the diagonal and imaginary ones below. Returns 0 without memory. */
+    int (*set_mask)(fcc_state *, const fcc_mask_config *, const float *matrices);
+    float (*own_share)(const fcc_state *);
     void (*mark_gap)(fcc_state *);
     /* A bit for each microphone that was found inverted. */
     uint32_t (*flipped)(const fcc_state *);

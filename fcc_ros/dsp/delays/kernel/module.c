@@ -79,6 +79,30 @@ static PyObject *pipeline_tune(PyObject *object, PyObject *args) {
     return ok ? Py_NewRef(Py_None) : NULL;
 }
 
+static int is_valid_mask(const fcc_mask_config *mask, const fcc_config *c) {
+    int valid = within(mask->classes, 1, FCC_MAX_MASK_CLASSES) && within(mask->mic_count, 1, FCC_MAX_MASK_MICS);
+    for (size_t place = 0; place < FCC_MAX_MASK_MICS; place++) valid &= within(mask->mics[place], 0, c->mics - 1);
+    return valid || fail("the mask's config is out of range");
+}
+
+static PyObject *pipeline_set_mask(PyObject *object, PyObject *args) {
+    Pipeline *self = (Pipeline *)object;
+    Py_buffer in[2];
+    if (!PyArg_ParseTuple(args, "y*y*", in, in + 1)) return NULL;
+    const fcc_mask_config *mask = in[0].buf;
+    int ok = is_idle(self->busy) && holds(in, 1, sizeof *mask, "config") && is_valid_mask(mask, &self->config) &&
+             holds(in + 1, (size_t)((mask->classes + 1) * (self->config.top_bin + 1) * mask->mic_count * mask->mic_count),
+                   sizeof(float), "matrices") &&
+             (self->variant->set_mask(self->state, mask, in[1].buf) || PyErr_NoMemory());
+    release(in, 2);
+    return ok ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *pipeline_own_share(PyObject *object, PyObject *Py_UNUSED(args)) {
+    Pipeline *self = (Pipeline *)object;
+    return is_idle(self->busy) ? PyFloat_FromDouble(self->variant->own_share(self->state)) : NULL;
+}
+
 static PyObject *pipeline_mark_gap(PyObject *object, PyObject *Py_UNUSED(args)) {
     Pipeline *self = (Pipeline *)object;
     if (!is_idle(self->busy)) return NULL;
@@ -165,6 +189,8 @@ static PyObject *pipeline_repeat_stage(PyObject *object, PyObject *args) {
 
 static PyMethodDef pipeline_methods[] = {
     {"tune", pipeline_tune, METH_VARARGS, "tune(alpha, floor_hops, steady_weight, gains)"},
+    {"set_mask", pipeline_set_mask, METH_VARARGS, "set_mask(config, matrices)"},
+    {"own_share", pipeline_own_share, METH_NOARGS, "own_share() -> the robot's part of the recent sound"},
     {"mark_gap", pipeline_mark_gap, METH_NOARGS, "mark_gap()"},
     {"flipped", pipeline_flipped, METH_NOARGS, "flipped() -> a bit for each microphone that was found inverted"},
     {"process", pipeline_process, METH_VARARGS, "process(samples, map, records, health) -> whether a fault harms"},

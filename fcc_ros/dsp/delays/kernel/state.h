@@ -34,6 +34,8 @@ typedef struct { vec peak, mean; } span;
 /* Running averages for a microphone whose level stands out, and its partner. */
 typedef struct { vec louder, fainter; cvec cross; } coherence;
 
+typedef struct own_mask own_mask;
+
 struct fcc_state {
     fcc_config config;
     size_t mics, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
@@ -56,6 +58,7 @@ struct fcc_state {
     float *unfolded;
     size_t floor_hops, hops_in_span, oldest_span;
     float weight, average_weight;
+    own_mask *mask; /* a block of its own, or NULL without own_noise */
 
     /* Correlation. */
     cvec *cross;      /* (pairs, bins) */

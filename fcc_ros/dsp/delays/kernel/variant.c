@@ -21,7 +21,10 @@ static fcc_state *create(const fcc_config *config, const float *projection, cons
     return s;
 }
 
-static void destroy(fcc_state *s) { free(s); }
+static void destroy(fcc_state *s) {
+    if (s) free(s->mask);
+    free(s);
+}
 
 static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight, const float *gains) {
     /* average_cross() leaves the factor alpha out, so the past must change scale with it. */
@@ -36,6 +39,13 @@ static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight,
         ((float *)s->gains)[folded_index(s, bin)] = gains[bin];
     if (!s->config.onset) describe_weights(s, s->gains);
 }
+
+static int set_mask(fcc_state *s, const fcc_mask_config *config, const float *matrices) {
+    free(s->mask);
+    return (s->mask = create_mask(s, config, matrices)) != NULL;
+}
+
+static float own_share(const fcc_state *s) { return s->mask ? s->mask->share : 0; }
 
 static void mark_gap(fcc_state *s) {
     s->filled = 0;
@@ -154,4 +164,5 @@ static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, 
     set_float_mode(mode);
 }
 
-const fcc_variant FCC_THIS_VARIANT = {create, destroy, tune, mark_gap, flipped, steps_after, process, repeat_stage};
+const fcc_variant FCC_THIS_VARIANT = {
+    create, destroy, tune, set_mask, own_share, mark_gap, flipped, steps_after, process, repeat_stage};

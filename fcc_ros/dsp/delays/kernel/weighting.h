@@ -2,6 +2,7 @@
 #ifndef FCC_WEIGHTING_H
 #define FCC_WEIGHTING_H
 
+#include "own_noise.h"
 #include "stft.h"
 
 INLINE vec squared(cvec x) { return x.re * x.re + (x.im * x.im + TINY); }
@@ -89,8 +90,8 @@ STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *share
     const size_t bins = s->bins, mics = s->mics;
     span *restrict current = s->span;
     vec *restrict echo = s->echo;
-    vec *restrict powers = s->powers, *restrict roots = s->roots;
-    const vec *floor = s->floor, *gains = s->gains;
+    vec *powers = s->powers, *restrict roots = s->roots;
+    const vec *floor = s->mask ? s->mask->floor : s->floor, *gains = s->mask ? s->mask->gains : s->gains;
 
     memset(powers, 0, bins * sizeof(vec));
     for (size_t mic = 0; mic < mics; mic++) {
@@ -98,6 +99,7 @@ STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *share
         vec share = splat(shares[mic]);
         for (size_t n = 0; n < bins; n++) powers[n] += share * (x[n].re * x[n].re + x[n].im * x[n].im);
     }
+    if (s->mask) mask_own_noise(s, spectra, shares);
     vec total = {0};
     const float boost = s->floor_hops ? 0 : prominence_scale(s);
     for (size_t n = 0; n < bins; n++) {

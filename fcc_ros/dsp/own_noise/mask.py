@@ -1,0 +1,179 @@
+"""Splits each bin's power into the robot's and the rest. delays/kernel/own_noise.h mirrors it.
+
+The signatures cancel the robot's direct sound, and the onset weights then look at what is left.
+That still holds the robot's echo, which rises with its every word and differs from room to room.
+So the mask follows how loud that echo is beside the direct sound, and counts it as known.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.config.limits import MAX_MASK_CLASSES, MAX_MASK_MICS
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.dsp.delays.plan import Plan
+from fcc_ros.dsp.delays.weighting import TINY
+from fcc_ros.dsp.diffuse import diffuse_coherence
+from fcc_ros.dsp.own_noise.model import OwnNoise
+from fcc_ros.dsp.own_noise.residuals import (
+    Complex,
+    Indices,
+    levelled,
+    residual_forms,
+    some_of,
+)
+from fcc_ros.dsp.records import Floats
+from fcc_ros.errors import FccError
+
+
+class Rules(NamedTuple):
+    """A rate is given here for a second, and `for_hop` makes it a hop's."""
+
+    # A bin is the robot's in so far as its residual, times a gain, falls short of its power.
+    sounding_gain: float = 1.2  # while the robot sounds, since a talker's residual scatters
+    silent_gain: float = 3.0  # while it does not, so that a person in its direction loses nothing
+    clear_gain: float = 4.0  # for judging whether it sounds
+    full_presence: float = 0.25  # the share of bins so judged from which it surely does
+    presence_keep: float = 0.53
+    # The echo is the direct sound's decaying peak, times a ratio that each bin follows.
+    peak_keep: float = 2e-10  # 97 dB: the onset weights know the later echo themselves
+    echo_margin: float = 3.0  # the ratio is a median, and echo flickers
+    ratio_rate: float = 12.0  # nepers
+    first_ratio: float = 0.5  # that of a bad room, until this one is known
+    least_ratio: float = 1e-3
+    most_ratio: float = 1.0
+    share_keep: float = 0.13  # of the average that is shown to the user
+
+    def for_hop(self, seconds: float) -> Rules:
+        return self._replace(
+            presence_keep=self.presence_keep**seconds,
+            peak_keep=self.peak_keep**seconds,
+            ratio_rate=1 - math.exp(-self.ratio_rate * seconds),
+            share_keep=self.share_keep**seconds,
+        )
+
+
+@dataclass(frozen=True)
+class MaskPlan:
+    """What both engines need of an OwnNoise, on their bins.
+
+    mics: the microphones that the mask listens to. Its cost grows with their square.
+    covariances: (classes, bins, mics, mics). coherence: (bins, mics, mics), a diffuse field's.
+    top_frequency: Hz; nothing is known of the robot above it.
+    """
+
+    mics: Indices
+    covariances: Complex
+    coherence: Floats
+    top_frequency: float
+    rules: Rules
+
+    def kernel_tables(self) -> list[NDArray[Any]]:
+        """Return fcc_mask_config and the matrices, as delays.h lays them out."""
+        mics = np.pad(self.mics, (0, MAX_MASK_MICS - len(self.mics)))
+        sizes = np.array([len(self.covariances), len(self.mics), *mics], np.int32)
+        matrices = np.array([*np.linalg.inv(self.covariances), self.coherence])
+        packed = np.triu(matrices.real) + np.tril(matrices.imag, -1)
+        return [
+            np.append(sizes, np.array(self.rules, np.float32).view(np.int32)),
+            np.ascontiguousarray(packed, np.float32),
+        ]
+
+    def start(self) -> Mask:
+        return Mask(self)
+
+
+def with_mask(
+    plan: Plan, own_noise: OwnNoise, array: MicArray | None, speed_of_sound: float
+) -> Plan:
+    """Return the delays' plan with a mask. Raises FccError if own_noise does not suit it."""
+    if array is None:
+        raise FccError("own_noise needs the array that it was learned on: give that array too")
+    if not plan.onset:
+        raise FccError(
+            "own_noise works through the onset weights, and weighting is phat: "
+            "set weighting to onset, or leave own_noise empty"
+        )
+    framing, mics = plan.framing, some_of(np.arange(array.mic_count), MAX_MASK_MICS)
+    frequencies, block = np.arange(plan.top_bin + 1) * framing.bin_width, (..., mics[:, None], mics)
+    mask = MaskPlan(
+        mics,
+        _classes(own_noise.signatures(array, frequencies).covariances[block]),
+        diffuse_coherence(array, frequencies, speed_of_sound=speed_of_sound)[block],
+        own_noise.top_frequency,
+        Rules().for_hop(framing.hop / framing.sample_rate),
+    )
+    return replace(plan, mask=mask)
+
+
+class Split(NamedTuple):
+    """Each (bins,)."""
+
+    rest: Floats  # the power that is not the robot's direct sound
+    echo: Floats  # as much of that may be its echo
+    purity: Floats  # 0 to 1: how little the robot bends the bin's phases
+
+
+class Mask:
+    """Works one frame at a time. `share` is the robot's part of the recent sound, 0 to 1."""
+
+    def __init__(self, plan: MaskPlan) -> None:
+        self._plan, bins = plan, len(plan.coherence)
+        self._peak, self._ratio = np.zeros(bins), np.full(bins, plan.rules.first_ratio)
+        self._presence = self.share = 0.0
+        self._listen_to(np.ones(len(plan.mics), bool))
+
+    def split(
+        self, spectra: Complex, working: NDArray[np.bool_], power: Floats, gains: Floats
+    ) -> Split:
+        """spectra: (all mics, bins). working: (all mics,). power, gains: (bins,)."""
+        rules, residual = self._plan.rules, self._residual(spectra, working[self._plan.mics])
+        clear = np.maximum(power - rules.clear_gain * residual, 0) / (power + TINY)
+        self._presence = max(gains @ clear / gains.sum(), rules.presence_keep * self._presence)
+        sounding = min(self._presence / rules.full_presence, 1)
+        gain = rules.silent_gain + sounding * (rules.sounding_gain - rules.silent_gain)
+
+        rest = np.minimum(power, gain * residual)
+        own = power - rest
+        self._peak = np.maximum(own, rules.peak_keep * self._peak)
+        echo = self._ratio * self._peak
+        # Only bins that the robot fills can tell of its echo, and none moves the ratio by much.
+        surprise = (rest - echo) / (rest + echo + TINY) * own / (power + TINY)
+        self._ratio *= 1 + rules.ratio_rate * surprise
+        self._ratio = np.clip(self._ratio, rules.least_ratio, rules.most_ratio)
+
+        share = gains @ own / (gains @ power + TINY)
+        self.share = float(share + rules.share_keep * (self.share - share))
+        return Split(rest, rules.echo_margin * echo, (rest / (power + TINY)) ** 2)
+
+    def _residual(self, spectra: Complex, working: NDArray[np.bool_]) -> Floats:
+        """Return (bins,): the power that the best class leaves."""
+        if (working != self._working).any():
+            self._listen_to(working)
+        heard = spectra[self._plan.mics[working]]
+        residuals = np.einsum("kfab,af,bf->kf", self._forms, heard.conj(), heard).real
+        return np.maximum(residuals.min(axis=0), 0)
+
+    def _listen_to(self, working: NDArray[np.bool_]) -> None:
+        self._working, mics = working, np.flatnonzero(working)
+        block = (..., mics[:, None], mics)
+        self._forms = residual_forms(self._plan.covariances[block], self._plan.coherence[block])
+
+
+def _classes(sources: Complex) -> Complex:
+    """Return a class for each source, and one for all at once. Too many join their likest."""
+    sources = levelled(sources)
+    classes = list(sources)
+    while len(classes) >= MAX_MASK_CLASSES:
+        rows = np.array(
+            [(each / np.linalg.norm(each, axis=(1, 2), keepdims=True)).ravel() for each in classes]
+        )
+        likeness = np.triu((rows @ rows.conj().T).real, 1)
+        first, second = divmod(int(likeness.argmax()), len(classes))
+        classes[first] = classes[first] + classes.pop(second)
+    return np.array(classes + [sources.mean(axis=0)] * (len(sources) > 1))

@@ -1,0 +1,40 @@
+"""How much of a sound a signature leaves unexplained."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.records import Floats
+
+Complex = NDArray[Any]  # spectra are in single precision, and covariances in double
+Indices = NDArray[np.int64]
+
+
+def residual_forms(covariances: Complex, coherence: Floats) -> Complex:
+    """Return Q (..., bins, mics, mics), for which x^H Q x is the power that a signature leaves.
+
+    Q is the signature's inverse, so it all but cancels that source. It is scaled so that diffuse
+    sound keeps its power.
+    """
+    inverses = np.linalg.inv(covariances)
+    return inverses / (inverses.real * coherence).sum(axis=(-2, -1), keepdims=True)
+
+
+def levelled(covariances: Complex) -> Complex:
+    """Scale to a determinant of 1. Their diffuse parts are then alike, so a sum keeps each one."""
+    sizes = np.exp(np.linalg.slogdet(covariances)[1] / covariances.shape[-1])
+    return covariances / sizes[..., None, None]
+
+
+def quadratic(forms: Complex, spectra: Complex) -> Floats:
+    """Return x^H Q x (bins, frames), for Q (bins, mics, mics) and x (bins, frames, mics)."""
+    mapped = spectra @ forms.swapaxes(1, 2).astype(spectra.dtype)
+    return np.einsum("ftm,ftm->ft", mapped, spectra.conj()).real
+
+
+def some_of(mics: Indices, most: int) -> Indices:
+    """Return at most so many of the microphones, evenly spread."""
+    return mics[np.linspace(0, len(mics), min(most, len(mics)), endpoint=False).astype(int)]
