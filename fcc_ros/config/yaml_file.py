@@ -45,7 +45,7 @@ def to_path(text: str | os.PathLike[str]) -> Path:
 
 
 def parse_yaml(text: str, origin: str) -> Any:
-    with _explained(origin):
+    with _explained(text, origin):
         return yaml.load(_without_tabs(text), _Loader)
 
 
@@ -55,7 +55,7 @@ def parse_untyped_yaml(text: str, origin: str) -> tuple[Any, set[str]]:
     As in rcl, tags are ignored, and a repeated key or a further document adds to the earlier one.
     """
     content, repeated = None, set[str]()
-    with _explained(origin):
+    with _explained(text, origin):
         for document in yaml.compose_all(_without_tabs(text), _Loader):
             _check_size(document)
             content = _merged(content, _untyped(document, repeated), "", repeated)
@@ -107,7 +107,7 @@ def _without_tabs(text: str) -> str:
 
 
 @contextmanager
-def _explained(origin: str) -> Iterator[None]:
+def _explained(text: str, origin: str) -> Iterator[None]:
     try:
         yield
         return
@@ -118,4 +118,5 @@ def _explained(origin: str) -> Iterator[None]:
         problem = f"{origin}: {str(error).splitlines()[0]}"
     except RecursionError:
         problem = f"{origin}: it is nested too deeply"
-    raise FccError(f"{printable(problem)}. Correct it to valid YAML") from None
+    tabs = ", indented with spaces and no tabs" if re.search(r"(?m)^ *\t", text) else ""
+    raise FccError(f"{printable(problem)}. Correct it to valid YAML{tabs}") from None

@@ -125,6 +125,7 @@ def test_an_array_argument_overrules_stored_positions():
         ("fcc_tdoa: {ros__parameters: {max_sources: 2}}", "belongs to doa_search"),
         ("fcc_toda: {ros__parameters: {alpha: 1}}", "did you mean 'fcc_tdoa'"),
         ("fcc_tdoa: {ros_parameters: {alpha: 1}}", "did you mean 'ros__parameters'"),
+        ("/**:\n  ros__parameters:\n    rank: 1\n\talpha: 1", "line 4.*no tabs"),
         ("alpha: 1", "ros__parameters"),
     ],
 )
