@@ -25,6 +25,7 @@ from fcc_ros.dsp.delays.estimator import TdoaEstimator
 from fcc_ros.dsp.delays.native import STAGES, NativeEngine
 from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.localizer import Localizer
+from fcc_ros.dsp.own_noise.model import MOST_SOURCES, OwnNoise
 
 _RATE, _HOP = 16000, 256
 _EVERY_HOP = {"block_duration": _HOP / _RATE, "rank": 8}
@@ -44,12 +45,15 @@ _LABELS = {
     "search": "direction search",
     "tdoa_phat": "total to delays, phat",
     "tdoa_onset": "total to delays, onset",
+    "tdoa_defaults": "total to delays, defaults",
+    "tdoa_own_noise": "total to delays, defaults and own_noise",
     "tdoa_phat_numpy": "total to delays, phat, NumPy",
     "gcc_fftw": "correlation (GCC r = 2, FFTW)",
     "localizer_defaults": "total to directions, defaults",
     "fcc_over_gcc": "FCC is faster than GCC by",
     "kernel_over_numpy": "kernel is faster than NumPy by",
     "onset_over_phat": "onset costs, over phat",
+    "own_noise_over_defaults": "own_noise costs, over the defaults",
     "core_percent": "% of a core, defaults",
 }
 
@@ -125,12 +129,18 @@ def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
         for w in ("phat", "onset")
     )
     numpy = TdoaEstimator(array, _RATE, kernel="numpy", weighting="phat", **_EVERY_HOP)
+    plain, masked = (
+        TdoaEstimator(array, _RATE, kernel=kernel, own_noise=own_noise)
+        for own_noise in (None, _costliest_own_noise(array))
+    )
     localizer = Localizer(array, _RATE, kernel=kernel)
     search, records = localizer.finder.search, localizer.estimator.process(noise).records[1]
     jobs: dict[str, Job] = {
         "search": (lambda: (search.load(records, True), search.find()), 1),
         "tdoa_phat": (partial(phat.process, noise), hops),
         "tdoa_onset": (partial(onset.process, noise), hops),
+        "tdoa_defaults": (partial(plain.process, noise), hops),
+        "tdoa_own_noise": (partial(masked.process, noise), hops),
         "tdoa_phat_numpy": (partial(numpy.process, noise[: 8 * _HOP]), 8),
         "localizer_defaults": (partial(localizer.process, noise), hops),
     }
@@ -149,6 +159,14 @@ def _bursts_of_noise(mic_count: int) -> Samples:
     rng = np.random.default_rng(0)
     source = rng.normal(0, 2000, (_RATE, 1)) * (np.arange(_RATE) % 4000 < 2000)[:, None]
     return np.asarray(source + rng.normal(0, 100, (_RATE, mic_count)), np.int16)
+
+
+def _costliest_own_noise(array: MicArray) -> OwnNoise:
+    """As many sources as a file can hold. Their signatures do not matter to the time."""
+    shape = (MOST_SOURCES, _HOP + 1, array.mic_count, 1)
+    waves = np.exp(1j * np.random.default_rng(0).uniform(0, math.tau, shape))
+    covariances = waves @ waves.conj().swapaxes(2, 3) + 0.01 * np.eye(array.mic_count)
+    return OwnNoise.from_covariances(array, _RATE / (2 * _HOP), covariances)
 
 
 def _fftw_job(pairs: int) -> dict[str, Job]:
@@ -180,6 +198,7 @@ def _summarise(mic_count: int, times: dict[str, float]) -> dict[str, Any]:
     ratios = {
         "kernel_over_numpy": times["tdoa_phat_numpy"] / times["tdoa_phat"],
         "onset_over_phat": times["tdoa_onset"] / times["tdoa_phat"],
+        "own_noise_over_defaults": times["tdoa_own_noise"] / times["tdoa_defaults"],
         "core_percent": 100 * times["localizer_defaults"] / (1e6 * _HOP / _RATE),
     }
     if "gcc_fftw" in times and "correlation" in times:
