@@ -17,10 +17,7 @@ from fcc_ros.dsp.health.faults import LARGEST_SAMPLE, Fault
 from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.own_noise.excerpts import Excerpts, Samples, short_time_spectra
 from fcc_ros.dsp.own_noise.model import MOST_SOURCES, OwnNoise
-from fcc_ros.dsp.own_noise.residuals import (
-    Complex,
-    Indices,
-)
+from fcc_ros.dsp.own_noise.residuals import Complex, Indices
 from fcc_ros.dsp.own_noise.sources import Hearing, fit_sources
 from fcc_ros.dsp.space import Vector, azimuth_to_degrees, direction_to_angles
 from fcc_ros.errors import FccError, shown
@@ -67,10 +64,10 @@ class Learner:
         for start in range(0, len(block), piece):
             pairs = self._intake.process(block[start : start + piece])
             broken = np.isin(pairs.health["fault"], _BROKEN)
-            live = ~broken.all(axis=1)
+            live = np.flatnonzero((~broken & (pairs.health["power"] > 0)).any(axis=1))
             self._broken_steps += broken[live].sum(axis=0)
-            self._live_steps += int(live.sum())
-            if len(pairs) and not broken[-1].all():
+            self._live_steps += len(live)
+            if len(pairs) - 1 in live:  # digital silence between two sounds is no fault
                 self._faults = max(self._faults, self._intake.problems, key=len)
             heard = to_unit_scale(pairs.samples[:, self._intake.channels])
             self._excerpts.add(np.where(np.abs(heard) <= LARGEST_SAMPLE, heard, 0).astype("f4"))

@@ -47,6 +47,8 @@ class Rules(NamedTuple):
     first_ratio: float = 0.5  # that of a bad room, until this one is known
     least_ratio: float = 1e-3
     most_ratio: float = 1.0
+    # At the start nothing is known of the room. The robot's leftovers would pass for new sound.
+    unsettled_keep: float = 1e-3
     share_keep: float = 0.13  # of the average that is shown to the user
 
     def for_hop(self, seconds: float) -> Rules:
@@ -54,6 +56,7 @@ class Rules(NamedTuple):
             presence_keep=self.presence_keep**seconds,
             peak_keep=self.peak_keep**seconds,
             ratio_rate=1 - math.exp(-self.ratio_rate * seconds),
+            unsettled_keep=self.unsettled_keep**seconds,
             share_keep=self.share_keep**seconds,
         )
 
@@ -125,7 +128,7 @@ class Mask:
     def __init__(self, plan: MaskPlan) -> None:
         self._plan, bins = plan, len(plan.coherence)
         self._peak, self._ratio = np.zeros(bins), np.full(bins, plan.rules.first_ratio)
-        self._presence = self.share = 0.0
+        self._presence, self._unsettled, self.share = 0.0, 1.0, 0.0
         self._listen_to(np.ones(len(plan.mics), bool))
 
     def split(
@@ -149,7 +152,9 @@ class Mask:
 
         share = gains @ own / (gains @ power + TINY)
         self.share = float(share + rules.share_keep * (self.share - share))
-        return Split(rest, rules.echo_margin * echo, (rest / (power + TINY)) ** 2)
+        trust = 1 - sounding * self._unsettled
+        self._unsettled *= rules.unsettled_keep
+        return Split(rest, rules.echo_margin * echo, trust * (rest / (power + TINY)) ** 2)
 
     def _residual(self, spectra: Complex, working: NDArray[np.bool_]) -> Floats:
         """Return (bins,): the power that the best class leaves."""

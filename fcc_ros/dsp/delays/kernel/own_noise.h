@@ -15,7 +15,7 @@ struct own_mask {
 
     /* Each (bins). `floor` and `gains` stand in for those of the onset weights. */
     vec *residuals, *inverse_powers, *peaks, *ratios, *floor, *gains;
-    float presence, share;
+    float presence, unsettled, share;
 };
 
 static void lay_out_mask(own_mask *m, const fcc_mask_config *config, size_t bins, arena *memory) {
@@ -44,6 +44,7 @@ static own_mask *create_mask(const fcc_state *s, const fcc_mask_config *config, 
             for (size_t term = 0; term < terms; term++) to[term][index % LANES] = *matrices++;
         }
     for (size_t n = 0; n < s->bins; n++) m->ratios[n] = splat(config->first_ratio);
+    m->unsettled = 1;
     return m;
 }
 
@@ -130,8 +131,8 @@ STAGE void find_residuals(own_mask *m, const cvec *spectra, size_t bins) {
         if (classes == (size_t)m->config.classes) least_residuals(m, spectra, bins, classes);
 }
 
-/* Judges whether the robot sounds, and returns the gain of the residuals for that. */
-INLINE float residual_gain(const fcc_state *s, own_mask *m) {
+/* Returns how surely the robot sounds, from 0 to 1. */
+INLINE float judge_presence(const fcc_state *s, own_mask *m) {
     const fcc_mask_config c = m->config;
     vec clear = {0}, all = {0};
     for (size_t n = 0; n < s->bins; n++) {
@@ -140,13 +141,14 @@ INLINE float residual_gain(const fcc_state *s, own_mask *m) {
         all += s->gains[n];
     }
     m->presence = fmaxf(sum_lanes(clear) / sum_lanes(all), c.presence_keep * m->presence);
-    return c.silent_gain + fminf(m->presence / c.full_presence, 1) * (c.sounding_gain - c.silent_gain);
+    return fminf(m->presence / c.full_presence, 1);
 }
 
 /* Leaves in s->powers what is not the robot's direct sound. Its echo joins the floor. */
 STAGE void split_powers(fcc_state *s, own_mask *m) {
     const fcc_mask_config c = m->config;
-    const float gain = residual_gain(s, m);
+    const float sounding = judge_presence(s, m), trust = 1 - sounding * m->unsettled;
+    const float gain = c.silent_gain + sounding * (c.sounding_gain - c.silent_gain);
     const size_t bins = s->bins;
     const vec *residuals = m->residuals, *inverses = m->inverse_powers, *floor = s->floor, *gains = s->gains;
     vec *restrict powers = s->powers, *restrict peaks = m->peaks, *restrict ratios = m->ratios;
@@ -160,8 +162,9 @@ STAGE void split_powers(fcc_state *s, own_mask *m) {
         own_sum += gains[n] * own, sum += gains[n] * power;
         peaks[n] = peak, powers[n] = rest;
         raised_floor[n] = floor[n] + c.echo_margin * echo;
-        lowered_gains[n] = gains[n] * (purity * purity);
+        lowered_gains[n] = gains[n] * (trust * purity * purity);
     }
+    m->unsettled *= c.unsettled_keep;
     float share = sum_lanes(own_sum) / (sum_lanes(sum) + TINY);
     m->share = share + c.share_keep * (m->share - share);
 }
