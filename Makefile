@@ -32,7 +32,7 @@ lint: setup $(VENV)/.dev
 	$(BIN)/mypy
 
 test: lint
-	tools/need-packages $(AUDIO_PACKAGES) iproute2 nftables
+	tools/need-packages $(AUDIO_PACKAGES) flite iproute2 nftables
 	$(BIN)/pytest -n 3
 
 test-arm: setup $(VENV)/.dev
@@ -43,7 +43,7 @@ test-install: setup $(VENV)/.dev
 	$(BIN)/pytest -m install
 
 test-compat: setup $(VENV)/.dev
-	tools/need-packages $(AUDIO_PACKAGES) iproute2 nftables
+	tools/need-packages $(AUDIO_PACKAGES) flite iproute2 nftables
 	tools/test-compat
 
 accuracy: setup $(VENV)/.dev

@@ -90,7 +90,7 @@ setup(
             f"{PACKAGE} = {PACKAGE}.cli.main:main",
             *(
                 f"{node} = {PACKAGE}.cli.main:{node}"
-                for node in ["audio_capture", "fcc_tdoa", "doa_search"]
+                for node in ["audio_capture", "fcc_tdoa", "doa_search", "beamformer"]
             ),
         ]
     },

@@ -2,7 +2,7 @@
 #   ros2 launch fcc_ros localize.launch.py params_file:=my_robot.yaml
 # A launch argument wins over the file. "live" ones also change through `ros2 param set`.
 
-/**:  # audio_capture and fcc_tdoa must agree on these
+/**:  # the nodes must agree on these
   ros__parameters:
     array: respeaker_usb_4mic  # a preset (see `fcc_ros arrays`) or an array file
     mic_positions: []          # or the geometry itself: [x0, y0, z0, x1, ...] in metres
@@ -45,3 +45,8 @@ doa_search:
     ignore_sectors_deg: []     # live; from, to pairs: [150, -150] is the rear
     min_elevation_deg: -90.0   # live
     max_elevation_deg: 90.0    # live
+
+beamformer:  # also takes what it needs from the two sections above
+  ros__parameters:
+    voice: false               # true runs it: the talker's voice on voice/audio
+    focus_deg: []              # live; [azimuth] or [azimuth, elevation]; empty is the strongest

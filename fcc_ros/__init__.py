@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fcc_ros.config.mic_array import MicArray
     from fcc_ros.dsp.delays.estimator import Pairs, TdoaEstimator
+    from fcc_ros.dsp.listener import Listener
     from fcc_ros.dsp.localizer import Localizer, Report
     from fcc_ros.dsp.own_noise.model import OwnNoise
     from fcc_ros.dsp.source import Source
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FccError",
+    "Listener",
     "Localizer",
     "MicArray",
     "OwnNoise",
@@ -26,6 +28,7 @@ __all__ = [
 
 _HOMES = {
     "FccError": "errors",
+    "Listener": "dsp.listener",
     "Localizer": "dsp.localizer",
     "MicArray": "config.mic_array",
     "OwnNoise": "dsp.own_noise.model",

@@ -23,16 +23,16 @@ def point_exports_at_this_python() -> None:
         export.write_text(re.sub(r'/opt/[^"]*numpy/_?core/include', includes, export.read_text()))
 
 
-def main() -> None:
-    point_exports_at_this_python()
+def generate(source: Path, prefix: Path) -> None:
+    """Build the package of messages in `source`, and install it under `prefix`."""
     environment = os.environ | {"AMENT_PREFIX_PATH": str(PREFIX), "CMAKE_PREFIX_PATH": str(PREFIX)}
     with tempfile.TemporaryDirectory() as build:
-        options = [f"-DCMAKE_INSTALL_PREFIX={PREFIX}", f"-DPython3_EXECUTABLE={sys.executable}"]
+        options = [f"-DCMAKE_INSTALL_PREFIX={prefix}", f"-DPython3_EXECUTABLE={sys.executable}"]
         for command in (
             [
                 "cmake",
                 "-S",
-                str(SOURCE),
+                str(source),
                 "-B",
                 build,
                 "-DBUILD_TESTING=OFF",
@@ -48,4 +48,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    point_exports_at_this_python()
+    generate(SOURCE, PREFIX)

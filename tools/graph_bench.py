@@ -22,7 +22,8 @@ from fcc_ros import MicArray
 from fcc_ros.audio.demo import DemoReader
 from fcc_ros.cli.bench import cpu_name
 from fcc_ros.cli.terminal import print_table
-from fcc_ros.config.settings import NODE_GROUPS
+from fcc_ros.config.launching import nodes_for
+from fcc_ros.config.parameters import Parameters
 
 HOP, HOP_BYTES = 0.016, 256 * 4 * 2
 WARM_UP = 3.0  # seconds
@@ -90,7 +91,7 @@ def compare(recording: Path, rounds: int, seconds: float) -> None:
     graphs = {
         "three relays": [[sys.executable, __file__, "--relay", str(index)] for index in range(3)],
         "one process": [[*command_for("fcc_ros"), "run", *source]],
-        "three processes": [[*command_for(name), *source] for name in NODE_GROUPS],
+        "three processes": [[*command_for(name), *source] for name in nodes_for(Parameters())],
     }
     costs: dict[str, list[tuple[float, float]]] = {name: [] for name in graphs}
     all_delays: dict[str, list[float]] = {name: [] for name in graphs}

@@ -17,7 +17,8 @@ from graph_tools import command_for, isolate_ros, resident_megabytes, running
 
 from fcc_ros import Localizer, MicArray
 from fcc_ros.audio.demo import LAP, DemoReader, demo_azimuth
-from fcc_ros.config.settings import NODE_GROUPS
+from fcc_ros.config.launching import nodes_for
+from fcc_ros.config.parameters import Parameters
 
 RATE, BLOCK = 16000, 1024
 MOST_GROWTH = 3.0  # megabytes
@@ -77,7 +78,9 @@ def soak_graph(minutes: float, composed: bool) -> bool:
     node.create_subscription(PointCloud2, "tdoa", on_step, 1000)
     node.create_subscription(DiagnosticArray, "/diagnostics", on_statuses, 100)
     commands = (
-        [[*command_for("fcc_ros"), "run"]] if composed else list(map(command_for, NODE_GROUPS))
+        [[*command_for("fcc_ros"), "run"]]
+        if composed
+        else list(map(command_for, nodes_for(Parameters())))
     )
     counter = "audio_capture" if composed else "fcc_tdoa"  # which also sees what capture lost
     with ExitStack() as stack:

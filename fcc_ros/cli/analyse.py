@@ -7,12 +7,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from fcc_ros.cli.plots import CorrelationPlot, DirectionPlot
+from fcc_ros.cli.problems import Problems
 from fcc_ros.cli.recordings import Recording, array_from, array_if_named, given_settings
 from fcc_ros.cli.terminal import RowWriter, say
 from fcc_ros.config.settings import DoaSettings, TdoaSettings
 from fcc_ros.dsp.delays.estimator import Pairs, TdoaEstimator
 from fcc_ros.dsp.delays.plan import UNPLACED_APERTURE
-from fcc_ros.dsp.health.channels import ALL_DEAD
 from fcc_ros.dsp.localizer import Localizer, Report
 from fcc_ros.dsp.space import azimuth_to_degrees
 
@@ -47,7 +47,7 @@ def locate(arguments: argparse.Namespace) -> None:
     plot = DirectionPlot(arguments.plot, localizer.finder.search) if arguments.plot else None
     say(f"{array.name}: {localizer.describe()}")
 
-    writer, problems = RowWriter(_LOCATE_COLUMNS, arguments.format), _Problems()
+    writer, problems = RowWriter(_LOCATE_COLUMNS, arguments.format), Problems()
     for samples in recording:
         pairs = localizer.estimator.process(samples)
         reports = localizer.locate(pairs)
@@ -70,7 +70,7 @@ def tdoa(arguments: argparse.Namespace) -> None:
     unplaced = f"no array, so spacings of {UNPLACED_APERTURE} m at most are assumed"
     say(f"{array.name if array else unplaced}: {estimator.describe()}")
 
-    writer, problems = RowWriter(_TDOA_COLUMNS, arguments.format), _Problems()
+    writer, problems = RowWriter(_TDOA_COLUMNS, arguments.format), Problems()
     for samples in recording:
         pairs = estimator.process(samples)
         writer.write(_pair_rows(pairs, rate, with_angles=array is not None))
@@ -96,25 +96,3 @@ def _pair_rows(pairs: Pairs, rate: int, with_angles: bool) -> Iterator[Sequence[
         for mic_a, mic_b, delay, angle, confidence in step:
             degrees = math.degrees(angle) if with_angles else None
             yield time, mic_a, mic_b, delay, delay * rate, degrees, confidence
-
-
-class _Problems:
-    """Says each problem once. Digital silence is one only if the whole recording is silent."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-        self._silence = ""
-        self._heard = False
-
-    def note(self, problems: list[str], pairs: Pairs) -> None:
-        self._heard |= bool(pairs.health["power"].any())
-        for problem in problems if len(pairs) else ():
-            if problem.startswith(ALL_DEAD):
-                self._silence = problem
-            elif problem not in self._said:
-                self._said.add(problem)
-                say(f"at {pairs.time[-1]:.1f} s: {problem}")
-
-    def finish(self) -> None:
-        if self._silence and not self._heard:
-            say(self._silence)

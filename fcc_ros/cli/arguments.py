@@ -21,6 +21,7 @@ from fcc_ros.config.settings import (
     ArraySettings,
     DoaSettings,
     TdoaSettings,
+    VoiceSettings,
     definitions,
 )
 from fcc_ros.errors import FccError, nearest, unknown_name
@@ -116,7 +117,7 @@ def parse_node(node: str, argv: Sequence[str]) -> argparse.Namespace:
     )
     own = list(definitions(*NODE_GROUPS[node]))
     _add_node_arguments(parser, own, node)
-    # The launch file gives all three the same flags.
+    # The launch file gives all nodes the same flags.
     parser.add_settings([name for name in ALL_SETTINGS if name not in own], hidden=True)
     return parser.parse(argv)
 
@@ -138,8 +139,18 @@ def _tdoa(parser: _Parser) -> str:
     return "arecord -D hw:1 -c 4 -r 16000 -f S16_LE | fcc_ros tdoa - --format csv"
 
 
+def _listen(parser: _Parser) -> str:
+    """Write the talker's voice in a recording as 16 kHz audio, with a channel for each source."""
+    parser.set_defaults(handler="listen:listen")
+    parser.add_argument("recording", nargs="+", metavar="FILE", help=_FILE_HELP)
+    parser.add_argument("--output", required=True, metavar="OUT.wav", help="- is standard output")
+    parser.add_argument("--force", action="store_true", help="overwrite the output if it exists")
+    parser.add_settings([*_AUDIO_SETTINGS, *definitions(TdoaSettings, DoaSettings, VoiceSettings)])
+    return "fcc_ros listen talk.wav --array respeaker_usb_4mic --output - | aplay"
+
+
 def _run(parser: _Parser) -> str:
-    """Run the three nodes in one process. Takes --ros-args."""
+    """Run the nodes in one process. Takes --ros-args."""
     _add_node_arguments(parser, list(ALL_SETTINGS), None)
     return "fcc_ros run --array respeaker_usb_4mic --ros-args -r __ns:=/head"
 
@@ -235,6 +246,7 @@ _COMMANDS = {
     for build in (
         _locate,
         _tdoa,
+        _listen,
         _run,
         _monitor,
         _arrays,

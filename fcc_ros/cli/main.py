@@ -52,3 +52,7 @@ def fcc_tdoa() -> int:
 
 def doa_search() -> int:
     return main(node="doa_search")
+
+
+def beamformer() -> int:
+    return main(node="beamformer")

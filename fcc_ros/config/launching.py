@@ -7,16 +7,22 @@ from typing import NamedTuple
 
 from fcc_ros.config import values
 from fcc_ros.config.parameters import Parameters
-from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, SourceSettings, StreamSettings
+from fcc_ros.config.settings import (
+    ALL_SETTINGS,
+    NODE_GROUPS,
+    BeamformerSettings,
+    SourceSettings,
+    StreamSettings,
+)
 
-_SETTINGS = ("array", "device", "file", "loop", "source", "frame_id", "own_noise")
+_SETTINGS = ("array", "device", "file", "loop", "source", "frame_id", "own_noise", "voice")
 
 # Name: (default, description). An empty default leaves the value to params_file.
 ARGUMENTS = {
     **{name: ("", ALL_SETTINGS[name].description) for name in _SETTINGS},
     "params_file": ("", "A ROS parameter file, such as a copy of config/localize.yaml."),
     "namespace": ("", "Moves the nodes and their topics."),
-    "use_composition": ("true", "Run the three nodes in one process, which costs far less CPU."),
+    "use_composition": ("true", "Run the nodes in one process, which costs far less CPU."),
     "use_sim_time": ("", "Take the time from /clock."),
     "rviz": ("false", "Show the sources in RViz."),
 }
@@ -56,5 +62,6 @@ def plan_launch(arguments: Mapping[str, str], rviz_config: str) -> list[Process]
 def nodes_for(parameters: Parameters) -> list[str]:
     """Return the kinds of node that make up the graph. A kind that may be left out says when."""
     source = SourceSettings.pick(parameters.for_node("audio_capture")).source
-    wanted = {"audio_capture": source != "topic"}
+    voice = BeamformerSettings.pick(parameters.for_node("beamformer")).voice
+    wanted = {"audio_capture": source != "topic", "beamformer": voice}
     return [kind for kind in NODE_GROUPS if wanted.get(kind, True)]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import secrets
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from fcc_ros.errors import FccError, shown
 
@@ -23,13 +25,19 @@ def check_writable(path: Path, overwrite: bool) -> None:
 
 
 def write_whole(path: Path, data: bytes, overwrite: bool) -> None:
+    with writing_whole(path, overwrite) as file:
+        file.write(data)
+
+
+@contextmanager
+def writing_whole(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     """A crash or a full disk leaves `path` as it was. A link to a file stays a link."""
     check_writable(path, overwrite)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".fcc_ros-{secrets.token_hex(6)}")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if not overwrite and not _link_if_free(draft, target):

@@ -11,7 +11,7 @@ from typing import Any
 
 from fcc_ros.config.node_names import NodeNames
 from fcc_ros.config.sections import EVERY_NODE, TYPO, Section, parse_rule, read_sections
-from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, definitions
+from fcc_ros.config.settings import ALL_SETTINGS, LENDERS, NODE_GROUPS, definitions
 from fcc_ros.errors import FccError, nearest, shown, unknown_name
 
 ROS_OWN = ("use_sim_time", "start_type_description_service")
@@ -62,13 +62,23 @@ class Parameters:
         return {name: value for name, value in result.items() if name in known}
 
     def _values_for(self, kind: str, sections: list[Section]) -> dict[str, Any]:
-        ordered = sorted(sections, key=lambda section: not self._is_shared(section))
+        own = [section for section in sections if kind in self._addressees(section)]
+        lent = [
+            section for section in sections if section not in own and self._lends(section, kind)
+        ]
+        shared = [section for section in own if self._is_shared(section)]
         return {
             name: value
-            for section in ordered
-            if kind in self._addressees(section)
+            for section in [*shared, *lent, *(section for section in own if section not in shared)]
             for name, value in section.values.items()
+            if value is not None
         }
+
+    def _lends(self, section: Section, kind: str) -> bool:
+        """A lender in another process is taken to have its usual name, in this namespace."""
+        lenders, namespace = LENDERS.get(kind, ()), self.names.own(kind)[0].rpartition("/")[0]
+        is_here = any(lender in self._addressees(section) for lender in lenders)
+        return is_here or section.applies_to([f"{namespace}/{lender}" for lender in lenders])
 
     def _addressees(self, section: Section) -> list[str]:
         names = self.names

@@ -284,11 +284,53 @@ class DoaSettings(Settings):
 # A flag of the commands that listen to a device, and no parameter.
 DURATION = Setting(4.0, "How long to listen to a device.", unit="s", bounds=(0.5, 600))
 
+
+@dataclass(frozen=True)
+class VoiceSettings(Settings):
+    focus_deg: tuple[float, ...] = _setting(
+        (),
+        "Where to listen, as [azimuth] or [azimuth, elevation]. Empty follows the strongest.",
+        unit="deg",
+        live=True,
+        convert=values.to_floats,
+    )
+
+    def _check_together(self) -> None:
+        azimuth, elevation, *_ = *self.focus_deg, 0, 0
+        if len(self.focus_deg) > 2 or abs(azimuth) > 360 or abs(elevation) > 90:
+            raise FccError(
+                "focus_deg must be an azimuth from -360 to 360, and perhaps an elevation from -90 "
+                f"to 90, such as [30, 15], not {shown(list(self.focus_deg))}"
+            )
+
+
+def _like(group: type[Settings], name: str) -> Any:
+    setting = group.definitions()[name]
+    return field(default=setting.default, metadata={"setting": setting})
+
+
+@dataclass(frozen=True)
+class BeamformerSettings(BlockSettings):
+    """The switch, and what the beamformer must have as fcc_tdoa and doa_search have it."""
+
+    voice: bool = _setting(False, "Add the beamformer, which publishes the talker's voice.")
+    weighting: str = _like(TdoaSettings, "weighting")
+    own_noise: str = _like(TdoaSettings, "own_noise")
+    speed_of_sound: float = _like(TdoaSettings, "speed_of_sound")
+    yaw_offset: float = _like(TdoaSettings, "yaw_offset")
+    mirror: bool = _like(TdoaSettings, "mirror")
+    kernel: str = _like(TdoaSettings, "kernel")
+    max_sources: int = _like(DoaSettings, "max_sources")
+
+
 NODE_GROUPS: dict[str, tuple[type[Settings], ...]] = {
     "audio_capture": (SourceSettings, ArraySettings, StreamSettings, BlockSettings),
     "fcc_tdoa": (ArraySettings, StreamSettings, TdoaSettings),
     "doa_search": (DoaSettings,),
+    "beamformer": (ArraySettings, StreamSettings, BeamformerSettings, VoiceSettings),
 }
+# A node also takes the values in these nodes' sections, unless its own section has others.
+LENDERS = {"beamformer": ("fcc_tdoa", "doa_search")}
 
 
 def definitions(*groups: type[Settings]) -> dict[str, Setting]:

@@ -34,6 +34,7 @@ class AudioCapture(FccNode):
             MicArray.from_settings(ArraySettings.pick(self.given)), self.given
         )
         self.hand_over: Callable[[Block], None] | None = None
+        self.on_end: Callable[[], None] = lambda: None
         self._input = Input()
         self._announced: StreamFormat | None = None
         self._samples = self._reported_loss = 0
@@ -66,6 +67,7 @@ class AudioCapture(FccNode):
             self._input.accept()
             self._samples += len(block.data) // block.format.frame_bytes
         if not stop.is_set():
+            self.on_end()
             self.inform("the file has ended")
             stop.wait(_LINGER)
 

@@ -10,14 +10,20 @@ from fcc_ros.errors import FccError
 _ONE_PROCESS = "Directions from a device or a file need none in one process, as with `fcc_ros run`"
 
 
-def load_audio_messages() -> Any:
+def import_audio_messages() -> Any:
+    """Return the messages of either package."""
     try:
-        messages = import_module("audio_common_msgs.msg")
+        return import_module("audio_common_msgs.msg")
     except ImportError:
         raise FccError(
             "audio_common_msgs is missing: install ros-$ROS_DISTRO-audio-common-msgs, or run "
             f"`make setup` in fcc_ros's folder. {_ONE_PROCESS}"
         ) from None
+
+
+def load_audio_messages() -> Any:
+    """Return those of ros-drivers/audio_common."""
+    messages = import_audio_messages()
     if not hasattr(messages, "AudioDataStamped"):
         raise FccError(
             f"the audio_common_msgs at {messages.__file__} has no AudioDataStamped: it is an "

@@ -6,6 +6,7 @@ import array
 from collections.abc import Callable
 from typing import Any
 
+from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray, MultiArrayDimension
 
@@ -29,6 +30,9 @@ class FccTdoa(FccNode):
     def __init__(self, parameters: Parameters, captured: StreamFormat | None) -> None:
         super().__init__("fcc_tdoa", parameters)
         self.hand_over: Callable[[Records, int, str], None] | None = None
+        self.hand_over_samples: Callable[[TdoaEstimator, NDArray[Any], Block, str], None] | None = (
+            None
+        )
         self._array = MicArray.from_settings(ArraySettings.pick(self.given))
         expected = captured or StreamFormat.expected(self._array, StreamSettings.pick(self.given))
         self._start(expected, self.given["own_noise"])
@@ -56,6 +60,8 @@ class FccTdoa(FccNode):
         self._input.accept()
         if not frame_id or self.given["frame_id"] != StreamSettings.frame_id:
             frame_id = self.given["frame_id"]
+        if self.hand_over_samples:
+            self.hand_over_samples(self.estimator, pairs.samples, block, frame_id)
         for step, newest in enumerate(pairs.newest_samples):
             self._publish(
                 pairs.records[step], block.stamp + stream.nanoseconds(newest - first), frame_id

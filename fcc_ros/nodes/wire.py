@@ -60,24 +60,25 @@ def pose_bytes(source: Source, stamp: int, frame_id: str) -> bytes:
     return _pose_stencil(frame_id).fill(stamp, _QUATERNION.pack(*orientation_of(source)))
 
 
-class _Stencil:
-    """A serialised message that starts with a header, cut open where it holds `placeholder`."""
+class Stencil:
+    """A serialised message, cut open at its header's stamp and where it holds `placeholder`."""
 
     def __init__(self, message: Any, placeholder: bytes) -> None:
         whole = serialize_message(message)
         start = whole.rindex(placeholder)
         self._lead = whole[:_STAMP_START]
-        self._middle = whole[_STAMP_START + _STAMP.size : start]
+        self._stamp_size = _STAMP.size if hasattr(message, "header") else 0
+        self._middle = whole[_STAMP_START + self._stamp_size : start]
         self._end = whole[start + len(placeholder) :]
 
     def fill(self, stamp: int, payload: bytes) -> bytes:
         seconds, nanoseconds = divmod(stamp, NANOSECONDS)
         time = _STAMP.pack(min(seconds, 2**31 - 1), nanoseconds)
-        return b"".join((self._lead, time, self._middle, payload, self._end))
+        return b"".join((self._lead, time[: self._stamp_size], self._middle, payload, self._end))
 
 
 @lru_cache(maxsize=16)
-def _cloud_stencil(dtype: np.dtype[np.void], count: int, frame_id: str) -> _Stencil:
+def _cloud_stencil(dtype: np.dtype[np.void], count: int, frame_id: str) -> Stencil:
     size = count * dtype.itemsize
     placeholder = b"\xa5" * size  # unlike the is_dense and the padding that follow it
     cloud = PointCloud2(
@@ -93,11 +94,11 @@ def _cloud_stencil(dtype: np.dtype[np.void], count: int, frame_id: str) -> _Sten
         )
         for name, (kind, offset, *_) in (dtype.fields or {}).items()
     ]
-    return _Stencil(cloud, placeholder)
+    return Stencil(cloud, placeholder)
 
 
 @lru_cache(maxsize=16)
-def _pose_stencil(frame_id: str) -> _Stencil:
+def _pose_stencil(frame_id: str) -> Stencil:
     pose, placeholder = PoseStamped(), (0.1, 0.2, 0.3, 0.4)
     pose.header.frame_id, pose.pose.orientation = frame_id, to_quaternion(placeholder)
-    return _Stencil(pose, _QUATERNION.pack(*placeholder))
+    return Stencil(pose, _QUATERNION.pack(*placeholder))

@@ -206,7 +206,7 @@ def test_launch_passes_text_as_text_and_only_what_was_given():
         "rviz": "true",
     }
     rviz, *nodes = plan_launch(arguments | {"frame_id": "ears"}, "view.rviz")
-    assert [node.executable for node in nodes] == list(NODE_GROUPS)
+    assert [node.executable for node in nodes] == ["audio_capture", "fcc_tdoa", "doa_search"]
     assert nodes[0][2:] == (["--file=-a: [b] é.wav", "--frame-id=ears"], "head")
     assert rviz == ("rviz2", "rviz2", ["-d", "view.rviz", "-f", "ears"], "head")
 

@@ -28,6 +28,8 @@ from fcc_ros import Localizer
 from fcc_ros.config.settings import NODE_GROUPS, definitions
 from fcc_ros.messages import read_sources, read_tdoa
 
+NODES = ("audio_capture", "fcc_tdoa", "doa_search")
+
 
 def write(samples, name="talk.wav"):
     soundfile.write(name, pcm16(with_hiss(samples)), RATE)
@@ -149,8 +151,8 @@ def test_three_processes_find_a_real_talker(graph, public_data):
 
 def test_any_start_order_each_node_restarts_alone_and_ctrl_c_ends_all(graph, talk):
     poses = graph.record(PoseStamped, "doa", qos_profile_sensor_data)
-    processes = {node: graph.start(node, "--file", talk, "--loop") for node in NODE_GROUPS}
-    for node in NODE_GROUPS:
+    processes = {node: graph.start(node, "--file", talk, "--loop") for node in NODES}
+    for node in NODES:
         wait_for(lambda: len(poses) > 3)
         processes[node].kill()
         time.sleep(0.5)
@@ -208,8 +210,8 @@ def test_parameters_are_described_and_change_live(graph, talk):
         wait_for(lambda: len(sources) > 10 and all(m.width == expected for m in sources[-10:]))
 
     soon_hears(1)
-    for node, groups in NODE_GROUPS.items():
-        settings = definitions(*groups)
+    for node in NODES:
+        settings = definitions(*NODE_GROUPS[node])
         described = graph.call(
             DescribeParameters, f"{node}/describe_parameters", names=list(settings)
         )
@@ -264,7 +266,7 @@ def test_one_process_has_three_nodes_no_inner_subscriptions_and_no_heavy_imports
     nodes = graph.node.get_node_names_and_namespaces()
     assert {name for name, namespace in nodes if namespace == graph.namespace} == {
         "probe",
-        *NODE_GROUPS,
+        *NODES,
     }
     assert [graph.node.count_subscribers(topic) for topic in ("audio_stamped", "tdoa")] == [0, 0]
     libraries = Path(f"/proc/{process.pid}/maps").read_text()

@@ -11,7 +11,7 @@ import pytest
 from graph_tools import isolate_ros, running
 from project import ROOT
 
-EXECUTABLES = {"fcc_ros", "audio_capture", "fcc_tdoa", "doa_search"}
+EXECUTABLES = {"fcc_ros", "audio_capture", "fcc_tdoa", "doa_search", "beamformer"}
 # Neither this checkout nor this venv's ROS libraries may reach the new installation.
 OURS = ("PYTHONPATH", "LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE", "PYTEST_ADDOPTS")
 

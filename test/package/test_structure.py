@@ -12,7 +12,7 @@ import fcc_ros
 from fcc_ros import messages
 from fcc_ros.config.launching import ARGUMENTS
 from fcc_ros.config.mic_array import MicArray
-from fcc_ros.config.settings import ALL_SETTINGS, NODE_GROUPS, definitions
+from fcc_ros.config.settings import ALL_SETTINGS, LENDERS, NODE_GROUPS, definitions
 from fcc_ros.dsp.records import record_type
 
 LAYERS = ["errors", "config", "dsp", "audio", "messages", "nodes", "cli"]
@@ -62,7 +62,11 @@ def test_the_reference_lists_each_nodes_parameters(node):
     rows = rows_under("Of audio_capture and fcc_tdoa") * (node != "doa_search") + rows_under(
         f"Of {node}"
     )
-    assert sorted(row[0] for row in rows) == sorted(definitions(*NODE_GROUPS[node]))
+    lent = [group for lender in LENDERS.get(node, ()) for group in NODE_GROUPS[lender]]
+    elsewhere = definitions(*lent).keys() - {row[0] for row in rows}
+    assert sorted(row[0] for row in rows) == sorted(
+        definitions(*NODE_GROUPS[node]).keys() - elsewhere
+    )
     for name, default, allowed, live, meaning in rows:
         setting = ALL_SETTINGS[name]
         assert setting.check(name, default.strip('"')) == setting.default
@@ -76,7 +80,11 @@ def test_the_reference_lists_each_nodes_parameters(node):
 def test_the_reference_lists_every_topic():
     code = "".join(path.read_text() for path in (ROOT / "fcc_ros/nodes").glob("*.py"))
     published = set(re.findall(r'\.advertise\(\s*(?:\S+\.)?(\w+),\s*"([\w/]+)"', code))
-    assert len(published) == 10
+    # The voice's types depend on the package that is installed, and N is numbered as it runs.
+    published |= {("_stamped", "voice/source_N/audio_stamped")}
+    usual = {"_stamped": "AudioDataStamped", "_plain": "AudioData"}
+    published = {(usual.get(kind, kind), topic) for kind, topic in published}
+    assert len(published) == 16
     assert {(kind.split("/")[1], topic) for _, topic, kind, _ in rows_under("Topics")} == published
 
 

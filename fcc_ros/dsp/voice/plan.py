@@ -56,6 +56,7 @@ class Constants(NamedTuple):
     steering_bound: float = 0.3  # a correction stays below the inverse of this
     absent_share: float = 0.35  # of the speech band: what noise alone gives the talker
     present_share: float = 0.5
+    fading: float = 0.3  # a frame this far below the smoothed power only holds its memory
     over_subtraction: float = 1.0
     least_gain: float = 0.15
     echo_decay: float = 0.8  # of the robot's sounds in the room

@@ -107,7 +107,8 @@ class _Beam:
     def apply(self, frames: Complex, steering: Complex) -> Complex:
         """Learn from frames (count, bins, used), and return their beam (count, bins)."""
         c, target = self._constants, self._correct(steering)
-        beam, noise, mean = self._smooth(self._measure(frames, target))
+        measured = self._measure(frames, target)
+        beam, noise, mean = self._smooth(measured)
         unwanted = c.noise_margin * noise + c.leakage * mean
         talker_share = beam / (beam + unwanted)
         scales = 1 / (beam + c.deepest_null * mean)
@@ -115,8 +116,7 @@ class _Beam:
         self._learn_noise(frames, (1 - talker_share) * scales)
         output = np.einsum("bm,fbm->fb", self._weights(target)[0].conj(), frames)
         # Without this gate, the steering of a silent talker would drift to a rival.
-        presence = talker_share[:, : HOP // 2].mean(axis=1, keepdims=True)
-        presence = np.clip((presence - c.absent_share) / (c.present_share - c.absent_share), 0, 1)
+        presence = self._presence(talker_share, measured[0].sum(axis=1) / beam.sum(axis=1))[:, None]
         self._learn_steering(frames * steering.conj(), output, presence * talker_share**2 * scales)
         self.presence = float(presence.sum())
 
@@ -153,6 +153,12 @@ class _Beam:
         for frame in smoothed.swapaxes(0, 1):
             self._powers = frame[:] = keep * self._powers + (1 - keep) * frame
         return smoothed
+
+    def _presence(self, talker_share: Floats, rise: Floats) -> Floats:
+        """Return (count,), 0 to 1. rise: each frame's power over the smoothed one."""
+        c, share = self._constants, talker_share[:, : HOP // 2].mean(axis=1)
+        likely = np.clip((share - c.absent_share) / (c.present_share - c.absent_share), 0, 1)
+        return likely * np.minimum(rise / c.fading, 1)
 
     def _learn_noise(self, frames: Complex, weights: Floats) -> None:
         rate = self._constants.noise_rate

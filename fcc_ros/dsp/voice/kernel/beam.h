@@ -71,12 +71,14 @@ INLINE void measure_with(voice_state *s, const stream *st, const batch *heard, s
     }
 }
 
+INLINE float fraction(float value) { return value < 0 ? 0 : value > 1 ? 1 : value; }
+
 /* Smooths one frame's powers, and turns them into the weights to learn by and the gains. */
 STAGE void weigh(voice_state *s, stream *st, size_t frame, float gain) {
     const voice_config c = s->config;
     size_t bins = s->bins;
     float *rows[POWERS];
-    vec shares = splat(0);
+    vec shares = splat(0), fresh = splat(0), remembered = splat(0);
     for (size_t power = 0; power < POWERS; power++) extend(s, rows[power] = row_of(s, frame, power));
     for (size_t bin = 0; bin < bins; bin++) {
         vec now[POWERS];
@@ -89,9 +91,11 @@ STAGE void weigh(voice_state *s, stream *st, size_t frame, float gain) {
         s->noise_weights[frame * bins + bin] = c.noise_rate * unwanted * whole * scale;
         s->talker_weights[frame * bins + bin] = c.steering_rate * share * share * scale;
         if (bin < bins / 2) shares += share;
+        fresh += load(rows[BEAM] + bin * LANES);
+        remembered += now[BEAM];
     }
     float presence = (sum_lanes(shares) / (float)(s->hop / 2) - c.absent_share) / (c.present_share - c.absent_share);
-    s->presence[frame] = presence < 0 ? 0 : presence > 1 ? 1 : presence;
+    s->presence[frame] = fraction(presence) * fraction(sum_lanes(fresh) / (c.fading * sum_lanes(remembered)));
     if (!gain) return;
     for (size_t power = BEAM; power <= NOISE; power++) {
         memcpy(rows[power], st->powers + power * bins, bins * sizeof(vec));

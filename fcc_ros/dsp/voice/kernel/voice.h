@@ -14,7 +14,7 @@ typedef struct {
     int32_t hop, batch, lookahead, replay, piece, near, wide;
     float largest_sample, offset_pole;
     float smoothing, faintest, noise_margin, leakage, deepest_null, noise_rate, relative_loading;
-    float steering_rate, steering_inertia, steering_bound, absent_share, present_share;
+    float steering_rate, steering_inertia, steering_bound, absent_share, present_share, fading;
     float over_subtraction, least_gain, echo_decay, room_share, robot_share, ceiling, release;
 } voice_config;
 

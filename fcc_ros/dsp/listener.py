@@ -1,0 +1,122 @@
+"""Samples to the talker's audio."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.settings import DoaSettings, TdoaSettings, VoiceSettings, refuse_unknown
+from fcc_ros.dsp.delays.estimator import Pairs, to_kernel_type
+from fcc_ros.dsp.localizer import Localizer, Report
+from fcc_ros.dsp.source import Source
+from fcc_ros.dsp.voice.beamformer import Beamformer
+from fcc_ros.dsp.voice.plan import STREAMS
+
+
+class Listener:
+    """Gives the talker's audio from a stream, however that is cut into calls.
+
+    The audio is int16 (n, max_sources) at 16 kHz, and aligned with the input. One channel is the
+    source in focus, and several are one source each. With focus_deg, the first is that direction.
+    settings: those of Localizer, and focus_deg.
+    """
+
+    def __init__(self, array: MicArray, sample_rate: int, **settings: Any) -> None:
+        own, others = _split(settings)
+        self._settings = VoiceSettings(**own)
+        self.localizer = Localizer(array, sample_rate, **others)
+        self._beamformer = Beamformer(self.localizer.estimator)
+        self._beamformer.focus.fixed_focus_takes_a_stream = True
+        self._step = self.localizer.estimator.plan.framing.step
+        self._rest: NDArray[Any] = np.zeros((0, 0))  # of the step that is not whole yet
+        self._audio: list[NDArray[np.int16]] = []
+        self._reports: list[Report] = []
+        self._sources: list[Source] = []
+        self.newest_pairs: Pairs | None = None
+        self._choose_streams()
+
+    def process(self, samples: ArrayLike) -> tuple[NDArray[np.int16], list[Report]]:
+        """Take samples (n, channels). Return the audio that is ready, and each new step's report.
+
+        The newest 0.1 s or so comes with a later call, or from `finish`.
+        """
+        block, step = to_kernel_type(samples), self._step
+        if len(block) < step:
+            self.localizer.estimator.process(block[:0])  # refuses wrong channels now, not later
+        if len(rest := self._rest):
+            if (rest.dtype, rest.shape[1]) == (block.dtype, block.shape[1]):
+                block = np.concatenate([rest, block])
+            else:
+                self._play(rest)
+        # A step at a time, since the verdicts and the sources change between steps.
+        whole = len(block) - len(block) % step
+        self._rest = block[whole:].copy()
+        for start in range(0, whole, step):
+            self._play(block[start : start + step])
+        reports, self._reports = self._reports, []
+        return self._take_audio(), reports
+
+    def finish(self) -> NDArray[np.int16]:
+        """Return the rest of the audio, at the stream's end."""
+        self._drain()
+        return self._take_audio()
+
+    def mark_gap(self, lost_samples: int = 0) -> None:
+        """Say that audio is missing before the next sample. It is missing in the output too."""
+        self._drain()
+        self.localizer.mark_gap(lost_samples)
+
+    def update(self, **settings: Any) -> None:
+        """Change live settings. If one is refused, all stay as they were."""
+        own, others = _split(settings)
+        changed = self._settings.updated(own)
+        self.localizer.update(**others)
+        self._settings = changed
+        self._choose_streams()
+
+    @property
+    def ids(self) -> list[int]:
+        """The id of the source in each channel, or -1."""
+        return self._beamformer.focus.ids[self._streams.start : self._streams.stop]
+
+    @property
+    def problems(self) -> list[str]:
+        """As Localizer's."""
+        return self.localizer.problems
+
+    def describe(self) -> str:
+        return self.localizer.describe()
+
+    def _choose_streams(self) -> None:
+        focus, count = self._beamformer.focus, self.localizer.finder.settings.max_sources
+        focus.max_sources, focus.focus_deg = count, self._settings.focus_deg
+        first = 0 if count == 1 or focus.focus_deg else 1
+        self._streams = range(first, first + count)
+        self._beamformer.wanted = [stream in self._streams for stream in range(STREAMS)]
+
+    def _play(self, samples: NDArray[Any]) -> None:
+        pairs = self.localizer.estimator.process(samples)
+        if reports := self.localizer.locate(pairs):
+            self.newest_pairs = pairs
+            self._reports += reports
+            self._sources = reports[-1].sources
+        self._audio.append(self._beamformer.process(pairs.samples, self._sources).samples)
+
+    def _drain(self) -> None:
+        if len(self._rest):
+            self._play(self._rest)
+            self._rest = self._rest[:0]
+        self._audio.append(self._beamformer.finish().samples)
+
+    def _take_audio(self) -> NDArray[np.int16]:
+        pieces, self._audio = self._audio or [np.zeros((STREAMS, 0), np.int16)], []
+        return np.concatenate(pieces, axis=1)[self._streams.start : self._streams.stop].T.copy()
+
+
+def _split(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    refuse_unknown(settings, TdoaSettings, DoaSettings, VoiceSettings)
+    own = VoiceSettings.among(settings)
+    return own, {name: value for name, value in settings.items() if name not in own}

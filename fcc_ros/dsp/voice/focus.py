@@ -1,0 +1,178 @@
+"""Which source each stream follows: stream 0 the one in focus, and each of the others its own."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from fcc_ros.config.limits import MAX_SOURCES
+from fcc_ros.dsp.source import Source
+from fcc_ros.dsp.space import Vector, angles_to_direction, dot, resolved_axes
+
+NO_ID = -1
+
+_LINGER = 1.0  # seconds that a beam outlasts its source: a recogniser ends the sentence in peace
+_ACTIVE_TAIL = 0.3  # seconds; the last word must have been played before `active` ends
+_PAUSE = 0.1  # seconds of silence in the focus, after which a stronger source takes it
+_PATIENCE = 0.7  # seconds for which a source must be the strongest to take it sooner
+_AUDIO_AGE = 0.05  # seconds; the audio that is played is older than the newest direction
+_SAME_PLACE = math.radians(20)
+_LONGEST_MOVE = math.radians(60)  # between reports. Without tracking, an id jumps between sources.
+_NUMBERS = 1 << 30
+
+
+class Beam:
+    """A source, or a fixed direction, and the `number` by which the engine knows its beam."""
+
+    def __init__(self, number: int) -> None:
+        self.number, self.id, self.reported = number, NO_ID, -math.inf
+        self._path: deque[tuple[float, Vector]] = deque()
+
+    @property
+    def direction(self) -> Vector:
+        """Where the source was when the audio that is now played was heard."""
+        return self._path[0][1]
+
+    @property
+    def newest_direction(self) -> Vector:
+        return self._path[-1][1]
+
+    def follow(self, source: Source, now: float) -> None:
+        if now - self.reported > _LINGER or source.id != self.id:
+            self._path.clear()
+        self.id, self.reported = source.id, now
+        self._path.append((now, source.direction))
+        while len(self._path) > 1 and self._path[1][0] <= now - _AUDIO_AGE:
+            self._path.popleft()
+
+
+class Focus:
+    """Shares the sources out among the streams.
+
+    focus_deg: (), (azimuth,) or (azimuth, elevation). Like max_sources, it may change at any time.
+    beams: each stream's, or None while it has no source.
+    active: whether a source is in focus.
+    """
+
+    def __init__(self, baselines: NDArray[Any]) -> None:
+        self.max_sources = 1
+        self.focus_deg: Sequence[float] = ()
+        self.beams: list[Beam | None] = [None] * (1 + MAX_SOURCES)
+        self.active = False
+        # For a caller that plays a fixed focus in place of the last source's stream.
+        self.fixed_focus_takes_a_stream = False
+        self._axes = [(x, y, z) for x, y, z in resolved_axes(baselines).tolist()]
+        self._numbers = itertools.count()
+        self._focus: Beam | None = None
+        self._met_id = NO_ID  # of the source at focus_deg
+        self._slots: list[Beam | None] = [None] * MAX_SOURCES  # each keeps its last beam
+        self._now = self._active_until = self._outshone_for = self._silent_for = 0.0
+
+    @property
+    def stream_count(self) -> int:
+        """A single source needs no stream beside the focus."""
+        return 1 if self.max_sources == 1 else 1 + self.max_sources
+
+    @property
+    def ids(self) -> list[int]:
+        """The source in each stream that is in use."""
+        ids = [beam.id if beam else NO_ID for beam in self.beams[: self.stream_count]]
+        return [self._met_id, *ids[1:]] if self.focus_deg else ids
+
+    def update(self, sources: Sequence[Source], elapsed: float) -> None:
+        """Take a report's sources, strongest first, `elapsed` seconds after the last."""
+        self._now += elapsed
+        count = self.stream_count - 1
+        if self.focus_deg:
+            met = self._hold(sources)
+            heard, self._met_id = met is not None, met.id if met else NO_ID
+            if count and self.fixed_focus_takes_a_stream:
+                sources, count = [source for source in sources if source is not met], count - 1
+        else:
+            self._follow_strongest(sources, elapsed)
+            heard = bool(sources)
+        self._active_until = self._now + _ACTIVE_TAIL if heard else self._active_until
+        self.active = self._now < self._active_until
+        if count:
+            self._fill_slots(sources, count)
+        since = self._now - _LINGER
+        self.beams = [
+            beam if beam and beam.reported >= since and stream <= count else None
+            for stream, beam in enumerate((self._focus, *self._slots))
+        ]
+
+    def note_talker(self, heard: bool, duration: float) -> None:
+        """Say whether the talker in focus sounded in the `duration` seconds that were played."""
+        self._silent_for = 0.0 if heard else self._silent_for + duration
+
+    def _follow_strongest(self, sources: Sequence[Source], elapsed: float) -> None:
+        """Two who talk at once are the strongest by turns, so the focus waits for a pause."""
+        if not sources:
+            self._outshone_for = math.inf  # a beam that merely lingers keeps nobody waiting
+            return
+        strongest, beam = sources[0], self._focus
+        if beam and beam.id != NO_ID and not self._continues(beam, strongest):
+            self._outshone_for += elapsed
+            if self._silent_for < _PAUSE and self._outshone_for < _PATIENCE:
+                if same := [source for source in sources if self._continues(beam, source)]:
+                    beam.follow(same[0], self._now)
+                return
+        self._outshone_for = 0.0
+        self._focus = self._aim(beam, strongest)
+        if self._focus is not beam:
+            self._silent_for = 0.0
+
+    def _hold(self, sources: Sequence[Source]) -> Source | None:
+        """Aim at focus_deg, or at a source close to it, which is returned."""
+        azimuth, *elevation = map(math.radians, self.focus_deg)
+
+        def wanted(otherwise: float) -> Vector:
+            return angles_to_direction(azimuth, elevation[0] if elevation else otherwise)
+
+        def miss(source: Source) -> float:
+            return self._distance(source.direction, wanted(source.elevation))
+
+        met = min((s for s in sources if miss(s) < _SAME_PLACE), key=miss, default=None)
+        self._focus = self._aim(self._focus, Source(NO_ID, met.direction if met else wanted(0), 0))
+        return met
+
+    def _fill_slots(self, sources: Sequence[Source], count: int) -> None:
+        slots, waiting = self._slots, {source.id: source for source in sources}
+        free = []
+        for slot, beam in enumerate(slots[:count]):
+            if beam and beam.id in waiting and self._continues(beam, waiting[beam.id]):
+                beam.follow(waiting.pop(beam.id), self._now)
+            else:
+                free.append(slot)
+        for source in list(waiting.values())[: len(free)]:
+            slot = min(free, key=lambda slot: self._claim_on(slots[slot], source))
+            slots[slot] = self._aim(slots[slot], source)
+            free.remove(slot)
+
+    def _claim_on(self, beam: Beam | None, source: Source) -> tuple[int, float]:
+        """A talker who returns with a new id gets the old stream, and others the longest unused."""
+        if not beam:
+            return 2, -math.inf
+        if (distance := self._distance(beam.newest_direction, source.direction)) < _SAME_PLACE:
+            return 0, distance
+        return 1 if beam.id == source.id else 2, beam.reported
+
+    def _continues(self, beam: Beam, source: Source) -> bool:
+        """Whether what the beam has learned still holds for that source."""
+        most = _LONGEST_MOVE if beam.id == source.id != NO_ID else _SAME_PLACE
+        return self._distance(beam.newest_direction, source.direction) < most
+
+    def _aim(self, beam: Beam | None, source: Source) -> Beam:
+        if not (beam and self._continues(beam, source)):
+            beam = Beam(1 + next(self._numbers) % _NUMBERS)
+        beam.follow(source, self._now)
+        return beam
+
+    def _distance(self, a: Vector, b: Vector) -> float:
+        """About the angle between them, as far as the array can tell them apart."""
+        return math.hypot(*(dot(axis, a) - dot(axis, b) for axis in self._axes))

@@ -1,0 +1,95 @@
+"""Pairs audio with the sources that were found in it, when the two arrive by different ways."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.source import Source
+
+_LONGEST_WAIT = 0.25  # seconds that audio waits for its report, beyond one step
+_STALE = 0.5  # seconds of audio without a report, after which nothing waits and no source is left
+_MOST_REPORTS = 64
+
+
+class Stretch(NamedTuple):
+    """samples: (n, channels). stamp: nanoseconds, of the newest of them."""
+
+    samples: NDArray[Any]
+    stamp: int
+    after_gap: bool
+
+
+class Pairing:
+    """Cuts the audio at the reports' stamps. Audio without a report goes on with the last one."""
+
+    def __init__(self, sample_rate: int, step: int) -> None:
+        self._period, self._step = 1e9 / sample_rate, step
+        self._most_waiting = step + _LONGEST_WAIT * sample_rate
+        self._stale = 2 * step + _STALE * sample_rate
+        self._audio: deque[Stretch] = deque()
+        self._reports: deque[tuple[int, list[Source]]] = deque(maxlen=_MOST_REPORTS)
+        self._sources: list[Source] = []
+        self._waiting = self._unreported = 0
+
+    @property
+    def lacks_reports(self) -> bool:
+        return self._unreported > self._stale
+
+    def add_audio(self, samples: NDArray[Any], stamp: int, after_gap: bool) -> None:
+        """stamp: nanoseconds, of the first sample."""
+        if count := len(samples):
+            self._audio.append(
+                Stretch(samples, stamp + round((count - 1) * self._period), after_gap)
+            )
+            self._waiting += count
+
+    def add_report(self, sources: list[Source], stamp: int) -> None:
+        self._reports.append((stamp, sources))
+
+    def take(self, everything: bool = False) -> Iterator[tuple[Stretch, list[Source]]]:
+        """Yield what need not wait any longer."""
+        while self._audio:
+            count = self._count_until(self._reports[0][0]) if self._reports else None
+            if count is not None:
+                self._sources, self._unreported = self._reports.popleft()[1], 0
+            elif everything or self.lacks_reports or self._waiting > self._most_waiting:
+                count = min(self._waiting, self._step)
+                if self.lacks_reports and len(self._reports) > 1:
+                    self._reports.popleft()  # stamped in the future, it would block the others
+            else:
+                return
+            self._unreported += count
+            while count:
+                stretch = self._cut(count)
+                count -= len(stretch.samples)
+                yield stretch, [] if self.lacks_reports else self._sources
+
+    def _count_until(self, stamp: int) -> int | None:
+        """Return the samples up to `stamp`, or None if the last of them has not come yet."""
+        count = 0
+        for samples, newest, _ in self._audio:
+            later = round((newest - stamp) / self._period)
+            count += max(len(samples) - max(later, 0), 0)
+            if later >= 0:
+                return count
+        return None
+
+    def _cut(self, most: int) -> Stretch:
+        """Return up to `most` samples in one piece, which a gap ends."""
+        parts = [self._audio.popleft()]
+        count = len(parts[0].samples)
+        while count < most and not self._audio[0].after_gap:
+            parts.append(self._audio.popleft())
+            count += len(parts[-1].samples)
+        samples = parts[0].samples if len(parts) == 1 else np.vstack([p.samples for p in parts])
+        stamp = parts[-1].stamp
+        if count > most:
+            self._audio.appendleft(Stretch(samples[most:], stamp, False))
+            samples, stamp = samples[:most], stamp - round((count - most) * self._period)
+        self._waiting -= len(samples)
+        return Stretch(samples, stamp, parts[0].after_gap)
