@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from arm_cycles import FUNCTIONS
 from builds import TARGETS, build_for_arm, count_neon_arithmetic, output_of, pack_case
 from kernel_cases import CASES, assert_equal_within_float32, make_case
 
@@ -15,11 +16,7 @@ from fcc_ros.dsp.delays.plan import make_tuning
 from fcc_ros.dsp.records import HEALTH
 
 DRIVER = Path(__file__).with_name("delays_driver.c")
-HOT_LOOPS = [
-    *("deinterleave", "inspect_hop", "window_hop", "fft_run", "unpack_spectra", "weigh_onsets"),
-    *("average_cross", "average_and_whiten", "fcc_correlate", "write_records"),
-    *("find_residuals", "split_powers"),
-]
+HOT_LOOPS = [*FUNCTIONS, "write_records", "find_residuals", "split_powers"]
 
 
 @cache

@@ -17,6 +17,13 @@
 #else
 #define LANES 4
 #endif
+#define QUADS (LANES / 4)
+
+#ifdef __aarch64__
+#define REGISTERS 32
+#else
+#define REGISTERS 16
+#endif
 
 #define INLINE static inline __attribute__((always_inline))
 /* Stages keep their names in profiles and in the disassembly. */
@@ -26,6 +33,7 @@
 typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int32_t ivec __attribute__((vector_size(4 * LANES)));
 typedef float quad __attribute__((vector_size(16)));
+typedef int32_t iquad __attribute__((vector_size(16)));
 typedef struct { vec re, im; } cvec;
 
 /* SHUFFLE takes lanes 0-3 from a quad of `a` and 4-7 from the same quad of `b`. */
@@ -64,10 +72,12 @@ INLINE quad add_quads(vec v) { return v; }
 INLINE vec vmax(vec a, vec b) { return _mm256_max_ps(a, b); }
 INLINE vec vmin(vec a, vec b) { return _mm256_min_ps(a, b); }
 INLINE vec rough_rsqrt(vec x) { return _mm256_rsqrt_ps(x); }
+INLINE vec rough_inverse(vec x) { return _mm256_rcp_ps(x); }
 #elif defined(__SSE2__)
 INLINE vec vmax(vec a, vec b) { return _mm_max_ps(a, b); }
 INLINE vec vmin(vec a, vec b) { return _mm_min_ps(a, b); }
 INLINE vec rough_rsqrt(vec x) { return _mm_rsqrt_ps(x); }
+INLINE vec rough_inverse(vec x) { return _mm_rcp_ps(x); }
 #elif defined(__ARM_NEON)
 INLINE vec vmax(vec a, vec b) { return vmaxq_f32(a, b); }
 INLINE vec vmin(vec a, vec b) { return vminq_f32(a, b); }
@@ -92,6 +102,43 @@ INLINE vec over_root(vec gain, vec x) {
 
 INLINE vec rsqrt(vec x) { return over_root(splat(1), x); }
 
+/* 1 / x: the processor's estimate, and Newton steps up to float precision. */
+INLINE vec one_over(vec x) {
+#if defined(__SSE2__)
+    vec y = rough_inverse(x);
+    return y * (2 - x * y);
+#elif defined(__ARM_NEON)
+    float32x4_t y = vrecpeq_f32(x);
+    y = vmulq_f32(y, vrecpsq_f32(x, y));
+    return vmulq_f32(y, vrecpsq_f32(x, y));
+#else
+    return 1 / x;
+#endif
+}
+
+/* 1 / sqrt(x) to 14 bits or more, and 0 for infinity. Enough for a term of a long sum. */
+INLINE vec quick_rsqrt(vec x) {
+#if LANES == 16
+    return rough_rsqrt(x);
+#elif defined(__SSE2__)
+    return vmax(rsqrt(x), splat(0)); /* x86 takes the second where the first is NaN */
+#elif defined(__ARM_NEON)
+    float32x4_t y = vrsqrteq_f32(x);
+    return vmulq_f32(y, vrsqrtsq_f32(vmulq_f32(y, y), x)); /* this step takes 0 times infinity as 0 */
+#else
+    return rsqrt(x);
+#endif
+}
+
+/* gain / sqrt(x) to 14 bits or more, which some instruction sets reach sooner. */
+INLINE vec nearly_over_root(vec gain, vec x) {
+#if LANES == 16 || defined(__ARM_NEON)
+    return gain * quick_rsqrt(x);
+#else
+    return over_root(gain, x);
+#endif
+}
+
 /* For a value that is used twice. On x86, GCC would rather load it twice, and loads are scarce. */
 INLINE vec in_register(vec v) {
 #if defined(__SSE2__)
@@ -100,7 +147,24 @@ INLINE vec in_register(vec v) {
     return v;
 }
 
+/* For a pointer that is stepped along. GCC would rather keep every step's offset, and run out of registers. */
+INLINE float *in_pointer(float *pointer) {
+    __asm__("" : "+r"(pointer));
+    return pointer;
+}
+
+/* Keeps the compiler from starting later loads early, where the registers could not hold them. */
+INLINE void hold_later_loads(void) { __asm__ volatile("" ::: "memory"); }
+
 INLINE cvec in_registers(cvec v) { return (cvec){in_register(v.re), in_register(v.im)}; }
+
+/* Two floats from each place. */
+INLINE quad load_duos(const float *low, const float *high) {
+    typedef uint64_t duos __attribute__((vector_size(16)));
+    uint64_t first, second;
+    memcpy(&first, low, sizeof first), memcpy(&second, high, sizeof second);
+    return (quad)(duos){first, second};
+}
 
 /* Four samples as floats, unscaled. */
 INLINE quad int16_to_quad(const void *from) {
@@ -115,8 +179,19 @@ INLINE quad int16_to_quad(const void *from) {
 #endif
 }
 
+/* A vector of them, from the four at `from` and the four `stride` samples on. */
+INLINE vec int16_to_vec(const int16_t *from, size_t stride) {
+#if LANES == 8
+    __m128i packed = stride == 4 ? _mm_loadu_si128((const void *)from)
+                                 : _mm_unpacklo_epi64(_mm_loadl_epi64((const void *)from), _mm_loadl_epi64((const void *)(from + stride)));
+    return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(packed));
+#else
+    return (void)stride, int16_to_quad(from);
+#endif
+}
+
 INLINE quad int32_to_quad(const void *from) {
-    int32_t __attribute__((vector_size(16))) samples;
+    iquad samples;
     memcpy(&samples, from, sizeof samples);
     return __builtin_convertvector(samples, quad);
 }
@@ -152,9 +227,12 @@ INLINE float sum_lanes(vec v) {
     return (q[0] + q[1]) + (q[2] + q[3]);
 }
 
+/* The largest quad, lane by lane, in every quad. */
+INLINE vec max_quads(vec v) { return QUADS > 1 ? vmax(v, swap_quads(v)) : v; }
+
 /* The largest lane, in every lane. */
 INLINE vec max_lanes(vec v) {
-    v = vmax(v, swap_quads(v));
+    v = max_quads(v);
     v = vmax(v, SHUFFLE(v, v, 2, 3, 0, 1));
     return vmax(v, SHUFFLE(v, v, 1, 0, 3, 2));
 }

@@ -2,7 +2,7 @@
 #ifndef FCC_CORRELATION_H
 #define FCC_CORRELATION_H
 
-#include "state.h"
+#include "cross_spectrum.h"
 
 static void fcc_prepare(fcc_state *s, const float *projection, const float *dictionary) {
     size_t even = (size_t)s->config.even_rank, rank = even + (size_t)s->config.odd_rank;
@@ -19,19 +19,59 @@ static void fcc_prepare(fcc_state *s, const float *projection, const float *dict
     }
 }
 
-/* Four bases at once: eight sums fit the registers of every instruction set. */
-INLINE void project(float *to, const vec *bases, const cvec *x, size_t half, int odd) {
-    vec re[4] = {{0}}, im[4] = {{0}};
-    for (size_t n = 0; n < half; n++, bases += 4) {
-        cvec folded = odd ? csub(x[n], x[half + n]) : cadd(x[n], x[half + n]);
-        UNROLL for (size_t k = 0; k < 4; k++) {
-            vec basis = in_register(bases[k]);
-            re[k] += basis * folded.re;
-            im[k] += basis * folded.im;
-        }
+/* The sums for a group of four bases: eight fit the registers of every instruction set. */
+typedef struct { vec re[4], im[4]; } group_sums;
+
+INLINE void accumulate(group_sums *sums, const vec *bases, cvec x) {
+    UNROLL for (size_t k = 0; k < 4; k++) {
+        vec basis = in_register(bases[k]);
+        sums->re[k] += basis * x.re;
+        sums->im[k] += basis * x.im;
     }
-    store_quad(to, sum_each(re));
-    store_quad(to + 4, sum_each(im));
+}
+
+INLINE void store_sums(float *to, group_sums *sums) {
+    store_quad(to, sum_each(sums->re));
+    store_quad(to + 4, sum_each(sums->im));
+}
+
+typedef enum { AS_IT_IS, STARTED, SUMMED, WHITENED } preparation;
+
+/* Folds a spectrum into s->folded. The first groups of bases are applied on the way, as many as the
+ * registers hold, for loads and stores cost as much here as the arithmetic. */
+INLINE void fold_as(const fcc_state *s, pair_update u, preparation how, int keeps_all) {
+    const size_t half = s->half, odd_group = s->even_groups;
+    const vec *even_bases = s->projection, *odd_bases = s->projection + odd_group * half * 4, *mutes = s->mutes;
+    cvec *restrict folded = s->folded;
+    group_sums even = {{{0}}, {{0}}}, odd = even;
+    for (size_t n = 0; n < half; n++) {
+        cvec lower = u.a[n], upper = u.a[half + n];
+        if (how != AS_IT_IS) update_halves(u, half, n, how == WHITENED ? FADING : how == SUMMED ? SUMMING : STARTING, &lower, &upper);
+        if (how == WHITENED) lower = whitened(lower, mutes[n]), upper = whitened(upper, mutes[half + n]);
+        cvec sum = cadd(lower, upper), difference = csub(lower, upper);
+        if (keeps_all) folded[n] = sum;
+        if (keeps_all || REGISTERS < 32) folded[half + n] = difference;
+        accumulate(&even, even_bases + 4 * n, sum);
+        if (REGISTERS >= 32) accumulate(&odd, odd_bases + 4 * n, difference);
+    }
+    store_sums(s->projected, &even);
+    if (REGISTERS >= 32) store_sums(s->projected + 8 * odd_group, &odd);
+}
+
+INLINE void fold_and_project(const fcc_state *s, pair_update update, preparation how) {
+    if (s->even_groups + s->odd_groups > 2) fold_as(s, update, how, 1);
+    else fold_as(s, update, how, 0);
+}
+
+INLINE void project_the_rest(const fcc_state *s) {
+    for (size_t group = 1, half = s->half; group < s->even_groups + s->odd_groups; group++) {
+        if (REGISTERS >= 32 && group == s->even_groups) continue;
+        const vec *bases = s->projection + group * half * 4;
+        const cvec *folded = s->folded + (group < s->even_groups ? 0 : half);
+        group_sums sums = {{{0}}, {{0}}};
+        for (size_t n = 0; n < half; n++) accumulate(&sums, bases + 4 * n, in_registers(folded[n]));
+        store_sums(s->projected + 8 * group, &sums);
+    }
 }
 
 /* `count` vectors of the curve at once, so that each z is read once for all of them. */
@@ -47,12 +87,16 @@ INLINE void expand(vec *restrict curve, const vec *entries, const float *z, size
     UNROLL for (size_t n = 0; n < count; n++) curve[n] = even[n] + odd[n];
 }
 
-STAGE void fcc_correlate(const fcc_state *s, const cvec *spectrum, vec *restrict curve) {
-    size_t half = s->half, groups = s->even_groups + s->odd_groups, group = 0;
-    float *restrict z = s->projected;
-    for (; group < s->even_groups; group++) project(z + 8 * group, s->projection + group * half * 4, spectrum, half, 0);
-    for (; group < groups; group++) project(z + 8 * group, s->projection + group * half * 4, spectrum, half, 1);
+STAGE void project_spectrum(const fcc_state *s, const cvec *x) { fold_and_project(s, (pair_update){.a = x}, AS_IT_IS); }
+STAGE void project_onsets(const fcc_state *s, pair_update update) { fold_and_project(s, update, SUMMED); }
+STAGE void project_first_onsets(const fcc_state *s, pair_update update) { fold_and_project(s, update, STARTED); }
+STAGE void project_phat(const fcc_state *s, pair_update update) { fold_and_project(s, update, WHITENED); }
 
+STAGE void fcc_finish(const fcc_state *s, size_t pair) {
+    project_the_rest(s);
+    vec *restrict curve = s->curves + pair * s->lag_vectors;
+    const float *z = s->projected;
+    size_t groups = s->even_groups + s->odd_groups;
     size_t count = s->lag_vectors, n = 0;
     for (; n + 5 <= count; n += 5) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 5);
     for (; n + 3 <= count; n += 3) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 3);
@@ -87,7 +131,20 @@ STAGE void gcc_correlate(const fcc_state *s, const cvec *spectrum, size_t pair) 
 
 INLINE void correlate(const fcc_state *s, const cvec *spectrum, size_t pair) {
     if (s->gcc.size) gcc_correlate(s, spectrum, pair);
-    else fcc_correlate(s, spectrum, s->curves + pair * s->lag_vectors);
+    else project_spectrum(s, spectrum), fcc_finish(s, pair);
+}
+
+INLINE void update_and_correlate(const fcc_state *s, pair_update update, size_t pair) {
+    if (s->gcc.size) {
+        if (s->config.onset) update_pair(s, update);
+        else fade_and_whiten(s, update);
+        gcc_correlate(s, s->config.onset ? update.cross : s->whitened, pair);
+        return;
+    }
+    if (!s->config.onset) project_phat(s, update);
+    else if (s->hops_in_step) project_onsets(s, update);
+    else project_first_onsets(s, update);
+    fcc_finish(s, pair);
 }
 
 static void autocorrelation_prepare(fcc_state *s) {

@@ -4,56 +4,54 @@
 
 #include "state.h"
 
-/* Samples that sit on a rail: full scale, or a flat top at the hop's extreme. */
-static int is_clipping(const fcc_state *s, const float *x, float low, float high, float lanes_on_rails) {
-    int full_scale = (high >= s->config.clip_rail && high <= 1) || (low <= -s->config.clip_rail && low >= -1);
-    /* A flat top spans two lanes, and the other rail has a third. Most hops end here. */
-    if (!full_scale && lanes_on_rails < 3) return 0;
-    const float *next = full_scale ? x : x + 1;
-    size_t n = 0, checked = s->hop - 1;
-    ivec counts = {0};
-    for (; n + LANES <= checked; n += LANES) {
-        vec sample = load(x + n);
-        counts -= ((sample == high) | (sample == low)) & (sample == load(next + n));
-    }
-    float count = sum_lanes(__builtin_convertvector(counts, vec));
-    for (; n < checked; n++) count += (float)((x[n] == high || x[n] == low) && x[n] == next[n]);
-    return count > 2 && count > s->config.clip_share * (float)s->hop;
+/* For each microphone of a group, the samples that sit on a rail: full scale, or a flat top at an extreme. */
+static quad count_clipped(const fcc_state *s, const quad *x, quad low, quad high, iquad full_scale) {
+    iquad counts = {0};
+    for (size_t n = 0; n + 1 < s->hop; n++) counts -= ((x[n] == high) | (x[n] == low)) & (full_scale | (x[n] == x[n + 1]));
+    return __builtin_convertvector(counts, quad);
 }
 
-INLINE void measure(const fcc_state *s, hop_slot *slot) {
-    float *x = slot->samples, origin = x[0];
-    size_t padded = round_up(s->hop, 2 * LANES);
+/* Sets the power and the fault of a group's `mics` slots. */
+INLINE void measure(const fcc_state *s, hop_slot *slots, size_t mics) {
+    enum { WAYS = PHASES / QUADS };
+    const fcc_config *c = &s->config;
+    quad *x = slots->samples;
+    size_t padded = round_up(s->hop, PHASES);
     /* Measured from the first sample, so an offset costs no precision and the padding adds nothing. */
-    for (size_t n = s->hop; n < padded; n++) x[n] = origin;
-    vec sums[2] = {{0}}, squares[2] = {{0}};
-    vec lows[2] = {splat(origin), splat(origin)}, highs[2] = {splat(origin), splat(origin)};
-    for (size_t n = 0; n < padded; n += 2 * LANES) {
-        UNROLL for (size_t k = 0; k < 2; k++) {
-            vec sample = load(x + n + k * LANES), swing = sample - origin;
-            sums[k] += swing;
-            squares[k] += swing * swing;
+    for (size_t n = s->hop; n < padded; n++) x[n] = x[0];
+    vec origin = join(x[0], x[0]), sums[2] = {{0}}, squares[2] = {{0}}, lows[WAYS], highs[WAYS];
+    UNROLL for (size_t k = 0; k < WAYS; k++) lows[k] = highs[k] = origin;
+    for (size_t n = 0; n < padded; n += PHASES) {
+        UNROLL for (size_t k = 0; k < WAYS; k++) {
+            vec sample = in_register(load(x + n + k * QUADS)), swing = sample - origin;
+            sums[k % 2] += swing;
+            squares[k % 2] += swing * swing;
             lows[k] = vmin(lows[k], sample);
             highs[k] = vmax(highs[k], sample);
         }
     }
-    float low = -max_lanes(-vmin(lows[0], lows[1]))[0], high = max_lanes(vmax(highs[0], highs[1]))[0];
-    float share = 1 / (float)s->hop, mean = sum_lanes(sums[0] + sums[1]) * share;
-    float power = sum_lanes(squares[0] + squares[1]) * share - mean * mean;
+    vec lowest = lows[0], highest = highs[0];
+    ivec on_rails = {0};
+    UNROLL for (size_t k = 1; k < WAYS; k++) lowest = vmin(lowest, lows[k]), highest = vmax(highest, highs[k]);
+    lowest = -max_quads(-lowest), highest = max_quads(highest);
+    UNROLL for (size_t k = 0; k < WAYS; k++) on_rails -= (lows[k] == lowest) + (highs[k] == highest);
 
-    slot->twin = -1;
-    slot->power = 0;
-    if (!(power < INFINITY && high <= s->config.largest_sample && low >= -s->config.largest_sample)) {
-        slot->fault = FCC_INVALID;
-    } else if (high == low) {
-        slot->fault = FCC_DEAD;
-    } else {
-        slot->power = power > 0 ? power : 0;
-        ivec on_rails = (vmin(lows[0], lows[1]) == low) + (vmax(highs[0], highs[1]) == high);
-        float lanes = -sum_lanes(__builtin_convertvector(on_rails, vec));
-        int clipping = high - low >= s->config.clip_swing && is_clipping(s, x, low, high, lanes);
-        slot->fault = clipping ? FCC_CLIPPING : FCC_OK;
+    float share = 1 / (float)s->hop;
+    quad low = quad_of(lowest, 0), high = quad_of(highest, 0), mean = add_quads(sums[0] + sums[1]) * share;
+    quad power = add_quads(squares[0] + squares[1]) * share - mean * mean;
+    iquad valid = (power < INFINITY) & (high <= c->largest_sample) & (low >= -c->largest_sample);
+    iquad live = valid & (high != low);
+    iquad full_scale = ((high >= c->clip_rail) & (high <= 1)) | ((low <= -c->clip_rail) & (low >= -1));
+    /* A flat top spans two phases, and the other rail has a third. Most hops show neither. */
+    iquad clipping = live & (high - low >= c->clip_swing) & (full_scale | (add_quads(__builtin_convertvector(on_rails, vec)) >= 3));
+    if (clipping[0] | clipping[1] | clipping[2] | clipping[3]) {
+        quad count = count_clipped(s, x, low, high, full_scale);
+        clipping &= (count > 2) & (count > c->clip_share * (float)s->hop);
     }
+    iquad faults = (~valid & FCC_INVALID) | (valid & ~live & FCC_DEAD) | (clipping & FCC_CLIPPING);
+    power = (quad)((iquad)power & live & (power > 0));
+    UNROLL for (size_t lane = 0; lane < 4; lane++)
+        if (lane < mics) slots[lane] = (hop_slot){x, power[lane], (fcc_fault)faults[lane], -1};
 }
 
 INLINE int is_live(fcc_fault fault) { return fault != FCC_DEAD && fault != FCC_INVALID; }
@@ -63,7 +61,7 @@ static void find_twins(const fcc_state *s, hop_slot *slots) {
         for (size_t a = 0; a < b && slots[b].twin < 0; a++) {
             if (slots[a].power != slots[b].power || !is_live(slots[a].fault)) continue;
             size_t n = 0;
-            while (n < s->hop && slots[a].samples[n] == slots[b].samples[n]) n++;
+            while (n < s->hop && slots[a].samples[n][a % 4] == slots[b].samples[n][b % 4]) n++;
             if (n < s->hop) continue;
             slots[b].twin = (int32_t)a;
             if (slots[a].twin < 0) slots[a].twin = (int32_t)b;
@@ -73,7 +71,7 @@ static void find_twins(const fcc_state *s, hop_slot *slots) {
 
 /* Sets each slot's power and its fault in this hop alone, its level not yet compared. */
 STAGE void inspect_hop(const fcc_state *s, hop_slot *slots) {
-    for (size_t mic = 0; mic < s->mics; mic++) measure(s, slots + mic);
+    for (size_t mic = 0; mic < s->mics; mic += 4) measure(s, slots + mic, s->mics - mic);
     find_twins(s, slots);
 }
 

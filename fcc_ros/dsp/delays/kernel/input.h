@@ -1,4 +1,4 @@
-/* Interleaved samples of any format to one float buffer a microphone. */
+/* Interleaved samples of any format to floats, four microphones to a quad. */
 #ifndef FCC_INPUT_H
 #define FCC_INPUT_H
 
@@ -8,12 +8,16 @@ INLINE float full_scale(fcc_format format) {
     return format == FCC_INT16 ? 0x1p-15f : format == FCC_INT32 ? 0x1p-31f : 1;
 }
 
-INLINE float sample_at(const void *data, size_t index, fcc_format format) {
+#define FOUR_OF(type) \
+    {((const type *)data)[at + from[0]], ((const type *)data)[at + from[1]], ((const type *)data)[at + from[2]], ((const type *)data)[at + from[3]]}
+
+/* Four samples from any places. */
+INLINE quad gather(const void *data, size_t at, const size_t from[4], fcc_format format) {
     switch (format) {
-    case FCC_INT16: return ((const int16_t *)data)[index];
-    case FCC_INT32: return (float)((const int32_t *)data)[index];
-    case FCC_FLOAT32: return ((const float *)data)[index];
-    default: return (float)((const double *)data)[index];
+    case FCC_INT16: return __builtin_convertvector(((iquad)FOUR_OF(int16_t)), quad);
+    case FCC_INT32: return __builtin_convertvector(((iquad)FOUR_OF(int32_t)), quad);
+    case FCC_FLOAT32: return (quad)FOUR_OF(float);
+    default: return float64_to_quad((double[])FOUR_OF(double));
     }
 }
 
@@ -26,43 +30,44 @@ INLINE quad quad_at(const void *data, size_t index, fcc_format format) {
     }
 }
 
-INLINE void deinterleave_as(float *const *targets, const fcc_audio *audio, size_t start, size_t count,
-                            fcc_format format) {
+/* The same four channels at QUADS instants. */
+INLINE vec vec_at(const void *data, size_t index, size_t channels, fcc_format format) {
+    if (format == FCC_INT16) return int16_to_vec((const int16_t *)data + index, channels);
+    return join(quad_at(data, index, format), quad_at(data, index + (QUADS - 1) * channels, format));
+}
+
+/* The lanes that no microphone has get some other channel's samples, which nothing reads. */
+INLINE void convert_group(quad *restrict to, const fcc_audio *audio, const int32_t *map, size_t mics, size_t start,
+                          size_t count, size_t channels, fcc_format format) {
     const void *data = audio->data;
-    size_t channels = audio->channels;
-    /* A quad may reach three samples past its frame, so the last two frames go one by one. */
-    size_t left = audio->frames - start, safe = left > 2 ? left - 2 : 0;
-    size_t whole = (count < safe ? count : safe) / LANES * LANES;
-    for (size_t first = 0; first < channels;) {
-        if (!targets[first]) { first++; continue; }
-        float *to[4] = {targets[first], targets[first + 1], targets[first + 2], targets[first + 3]};
-        for (size_t n = 0, at = start * channels + first; n < whole; n += LANES, at += LANES * channels) {
-            vec rows[4];
-            UNROLL for (size_t r = 0; r < 4; r++)
-                rows[r] = join(quad_at(data, at + r * channels, format),
-                               quad_at(data, at + (r + LANES - 4) * channels, format));
-            transpose(rows);
-            UNROLL for (size_t r = 0; r < 4; r++)
-                if (to[r]) store(to[r] + n, rows[r] * full_scale(format));
-        }
-        first += 4;
+    size_t from[4], n = 0;
+    int in_a_row = 1;
+    for (size_t lane = 0; lane < 4; lane++) {
+        from[lane] = start * channels + (size_t)map[lane < mics ? lane : 0];
+        in_a_row &= lane >= mics || from[lane] == from[0] + lane;
     }
-    for (size_t n = whole; n < count; n++)
-        for (size_t channel = 0; channel < channels; channel++)
-            if (targets[channel])
-                targets[channel][n] = sample_at(data, (start + n) * channels + channel, format) * full_scale(format);
+    /* With fewer than four microphones, a quad reaches up to three samples past its frame. */
+    size_t left = audio->frames - start, safe = mics >= 4 ? left : left > 2 ? left - 2 : 0;
+    size_t whole = in_a_row ? (count < safe ? count : safe) / (4 * QUADS) * (4 * QUADS) : 0;
+    for (; n < whole; n += 4 * QUADS) {
+        vec samples[4];
+        UNROLL for (size_t k = 0; k < 4; k++) samples[k] = vec_at(data, from[0] + (n + k * QUADS) * channels, channels, format);
+        UNROLL for (size_t k = 0; k < 4; k++) store(to + n + k * QUADS, samples[k] * full_scale(format));
+    }
+    for (; n < count; n++) to[n] = gather(data, n * channels, from, format) * full_scale(format);
 }
 
 /* Copies `count` frames from `start` into the slots, behind the `filled` that they hold. */
-STAGE void deinterleave(const fcc_state *s, hop_slot *slots, const fcc_audio *audio, size_t start, size_t count) {
-    float *targets[FCC_MAX_CHANNELS + 3];
-    for (size_t channel = 0; channel < audio->channels + 3; channel++) targets[channel] = NULL;
-    for (size_t mic = 0; mic < s->mics; mic++) targets[audio->map[mic]] = slots[mic].samples + s->filled;
-    switch (audio->format) {
-    case FCC_INT16: deinterleave_as(targets, audio, start, count, FCC_INT16); break;
-    case FCC_INT32: deinterleave_as(targets, audio, start, count, FCC_INT32); break;
-    case FCC_FLOAT32: deinterleave_as(targets, audio, start, count, FCC_FLOAT32); break;
-    default: deinterleave_as(targets, audio, start, count, FCC_FLOAT64); break;
+STAGE void convert(const fcc_state *s, hop_slot *slots, const fcc_audio *audio, size_t start, size_t count) {
+    for (size_t mic = 0; mic < s->mics; mic += 4) {
+        quad *to = slots[mic].samples + s->filled;
+        const int32_t *map = audio->map + mic;
+        size_t mics = s->mics - mic, channels = audio->channels;
+        if (audio->format == FCC_FLOAT64) convert_group(to, audio, map, mics, start, count, channels, FCC_FLOAT64);
+        else if (audio->format == FCC_FLOAT32) convert_group(to, audio, map, mics, start, count, channels, FCC_FLOAT32);
+        else if (audio->format == FCC_INT32) convert_group(to, audio, map, mics, start, count, channels, FCC_INT32);
+        else if (channels == 4) convert_group(to, audio, map, mics, start, count, 4, FCC_INT16);
+        else convert_group(to, audio, map, mics, start, count, channels, FCC_INT16);
     }
 }
 

@@ -48,11 +48,6 @@ static own_mask *create_mask(const fcc_state *s, const fcc_mask_config *config, 
     return m;
 }
 
-INLINE vec reciprocal(vec x) {
-    vec root = rsqrt(x + TINY);
-    return root * root;
-}
-
 typedef cvec hermitian[FCC_MAX_MASK_MICS][FCC_MAX_MASK_MICS];
 
 /* Turns a covariance's inverse into that of the other microphones alone: a Schur complement. */

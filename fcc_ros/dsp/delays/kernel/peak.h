@@ -82,7 +82,7 @@ INLINE void interpolate_peaks(const fcc_state *s, const vec *curves, size_t firs
 STAGE void write_records(fcc_state *s, char *records) {
     size_t lags = (size_t)s->config.lags, vectors = s->lag_vectors;
     const vec *curves = s->curves;
-    float scale = 1, block_scale = 1, evidence = s->weight;
+    float scale = s->phat_gain, block_scale = scale, evidence = s->weight;
     if (s->config.onset) {
         for (size_t n = 0; n < s->pairs * vectors; n++)
             s->averages[n] = s->keep * s->averages[n] + (1 - s->keep) * s->curves[n];

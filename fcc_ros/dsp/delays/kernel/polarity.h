@@ -108,7 +108,7 @@ STAGE void watch_polarity(fcc_state *s) {
     if (s->bandwidth > s->unseen_bandwidth) s->unseen_bandwidth = s->bandwidth;
     if (++s->unseen_steps < steps) return;
     if (s->config.onset) look(s, s->unseen, 1 / (s->unseen_weight + LEAST_WEIGHT), s->unseen_weight / sqrtf((float)steps));
-    else look(s, s->curves, 1, s->weight);
+    else look(s, s->curves, s->phat_gain, s->weight);
     s->unseen_steps = 0;
     s->unseen_weight = s->unseen_bandwidth = 0;
 }

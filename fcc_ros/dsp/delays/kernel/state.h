@@ -14,9 +14,12 @@
 #define TINY 1e-36f
 #define LEAST_WEIGHT 1e-20f
 
-/* One microphone's samples in one hop. */
+/* Instants that are measured side by side, so that no sum waits for the one before. */
+enum { PHASES = 4 };
+
+/* One microphone in one hop. Four microphones make a group, with a quad of `samples` an instant. */
 typedef struct {
-    float *samples;
+    quad *samples;
     float power;
     fcc_fault fault;
     int32_t twin;
@@ -24,8 +27,8 @@ typedef struct {
 
 /* Bin k of a real signal from bins k and size - k of its half-size complex FFT. */
 typedef struct {
-    uint32_t direct, mirror;
-    float cos, sin; /* of pi k / size */
+    uint32_t direct, mirror; /* bytes into the FFT's data */
+    float mix[2];            /* (1 - j exp(-j pi k / size)) / 2 */
 } unpacking;
 
 /* The bins' power during one span of the noise floor's memory. */
@@ -38,20 +41,22 @@ typedef struct own_mask own_mask;
 
 struct fcc_state {
     fcc_config config;
-    size_t mics, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
+    size_t mics, hop_lanes, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
 
     /* The stream: a ring of batch + 1 hops, of which `newest` is the last whole one. */
     hop_slot *slots;
     size_t newest, filled, hops_in_step;
-    float *window, *silence;
+    float *window;
     fft_plan fft, gcc;
     unpacking *unpack;
-    cvec *spectra; /* (batch, mics, bins), and one more for unused lanes */
+    cvec *spectra; /* (batch, hop_lanes, bins) */
     vec *is_bin;   /* (bins): 0 in the places that only fill a vector */
 
     /* Weights, each (bins). */
     float alpha, keep, steady_weight;
     vec *gains, *powers, *roots, *echo, *floor;
+    vec *mutes; /* for PHAT, in place of the gains */
+    float phat_gain;
     vec *step_weights; /* summed over the hops of this step */
     span *span;  /* its mean is still a sum */
     span *spans; /* (floor_spans, bins) */
@@ -63,6 +68,7 @@ struct fcc_state {
     /* Correlation. */
     cvec *cross;      /* (pairs, bins) */
     cvec *whitened;   /* (bins) */
+    cvec *folded;     /* (bins): the sums of its halves, and then their differences */
     vec *projection;  /* (groups, half, 4): four bases side by side */
     vec *dictionary;  /* (groups, 8, lag_vectors) */
     float *projected; /* (groups, 8): four real parts, then four imaginary ones */
@@ -95,36 +101,37 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     size_t lags = (size_t)config->lags;
     s->config = *config;
     s->mics = (size_t)config->mics;
+    s->hop_lanes = round_up(s->mics, 2);
     s->pairs = s->mics * (s->mics - 1) / 2;
     s->hop = (size_t)config->frame_size / 2;
     s->half = round_up((size_t)config->top_bin / 2 + 1, LANES) / LANES;
     s->bins = 2 * s->half;
     s->lag_vectors = round_up(lags, LANES) / LANES;
-    s->even_groups = round_up((size_t)config->even_rank, 4) / 4;
-    s->odd_groups = round_up((size_t)config->odd_rank, 4) / 4;
+    s->even_groups = config->even_rank ? round_up((size_t)config->even_rank, 4) / 4 : 1;
+    s->odd_groups = config->odd_rank ? round_up((size_t)config->odd_rank, 4) / 4 : 1;
     /* The fewest hops whose frames fill whole vectors. */
-    for (s->batch = 1; s->batch * s->mics % LANES; s->batch++) {}
+    for (s->batch = 1; s->batch * s->hop_lanes % LANES; s->batch++) {}
 
     size_t groups = s->even_groups + s->odd_groups, slots = (s->batch + 1) * s->mics;
-    size_t padded_hop = round_up(s->hop, 2 * LANES);
     take(memory, 1, sizeof *s);
     s->slots = take(memory, slots, sizeof(hop_slot));
+    quad *samples = NULL;
     for (size_t slot = 0; slot < slots; slot++) {
-        float *samples = take(memory, padded_hop, sizeof(float));
+        if (slot % s->mics % 4 == 0) samples = take(memory, round_up(s->hop, PHASES), sizeof(quad));
         if (s->slots) s->slots[slot] = (hop_slot){samples, 0, FCC_INVALID, -1};
     }
-    s->window = take(memory, s->hop + padded_hop, sizeof(float));
-    s->silence = take(memory, padded_hop, sizeof(float));
+    s->window = take(memory, 2 * s->hop, sizeof(float));
     lay_out_fft(&s->fft, s->hop, memory);
     lay_out_fft(&s->gcc, (size_t)config->gcc_size, memory);
     s->unpack = take(memory, s->bins * LANES, sizeof(unpacking));
-    s->spectra = take(memory, (s->batch * s->mics + 1) * s->bins, sizeof(cvec));
+    s->spectra = take(memory, s->batch * s->hop_lanes * s->bins, sizeof(cvec));
     s->is_bin = take(memory, s->bins, sizeof(vec));
     s->coherences = take(memory, s->mics * s->bins, sizeof(coherence));
     s->corrections = take(memory, s->mics * s->bins, sizeof(cvec));
     s->evidence = take(memory, s->pairs, sizeof(float));
     s->unseen = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->gains = take(memory, s->bins, sizeof(vec));
+    s->mutes = take(memory, s->bins, sizeof(vec));
     s->powers = take(memory, s->bins, sizeof(vec));
     s->roots = take(memory, s->bins, sizeof(vec));
     s->step_weights = take(memory, s->bins, sizeof(vec));
@@ -136,6 +143,7 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->unfolded = take(memory, s->bins * LANES + 2 * (size_t)config->floor_reach, sizeof(float));
     s->cross = take(memory, s->pairs * s->bins, sizeof(cvec));
     s->whitened = take(memory, s->bins, sizeof(cvec));
+    s->folded = take(memory, s->bins, sizeof(cvec));
     s->projection = take(memory, groups * s->half * 4, sizeof(vec));
     s->dictionary = take(memory, s->lag_vectors * groups * 8, sizeof(vec));
     s->projected = take(memory, groups * 8, sizeof(float));
@@ -160,6 +168,8 @@ static fcc_state *allocate_state(const fcc_config *config) {
     return (fcc_state *)memory.base;
 }
 
+INLINE vec reciprocal(vec x) { return one_over(x + TINY); }
+
 /* The place of a bin in a folded spectrum. The middle bin is kept in the lower half alone. */
 INLINE size_t folded_index(const fcc_state *s, size_t bin) {
     size_t top = (size_t)s->config.top_bin;
@@ -171,6 +181,8 @@ INLINE void set_bin(const fcc_state *s, cvec *spectrum, size_t bin, double re, d
     spectrum[index / LANES].re[index % LANES] = (float)re;
     spectrum[index / LANES].im[index % LANES] = (float)im;
 }
+
+INLINE cvec *spectra_at(const fcc_state *s, size_t hop) { return s->spectra + hop * s->hop_lanes * s->bins; }
 
 /* The microphones' slots, `ahead` hops after the newest whole hop. */
 INLINE hop_slot *slots_at(const fcc_state *s, size_t ahead) {

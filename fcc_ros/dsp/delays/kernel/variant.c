@@ -26,8 +26,20 @@ static void destroy(fcc_state *s) {
     free(s);
 }
 
+/* PHAT's gains are all 0 or one value, so that value can wait until the curves are written. */
+static void tune_phat(fcc_state *s) {
+    vec largest = {0};
+    for (size_t n = 0; n < s->bins; n++) {
+        largest = vmax(largest, s->gains[n]);
+        s->mutes[n] = choose(s->gains[n] > 0, splat(TINY), splat(INFINITY));
+        s->step_weights[n] = choose(s->gains[n] > 0, splat(1), splat(0));
+    }
+    s->phat_gain = max_lanes(largest)[0];
+    describe_weights(s, s->step_weights);
+}
+
 static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight, const float *gains) {
-    /* average_cross() leaves the factor alpha out, so the past must change scale with it. */
+    /* The recursion leaves the factor alpha out, so the past must change scale with it. */
     for (size_t n = 0; !s->config.onset && n < s->pairs * s->bins; n++)
         s->cross[n] = cscale(s->cross[n], splat(s->alpha / alpha));
     s->alpha = alpha;
@@ -37,7 +49,7 @@ static void tune(fcc_state *s, float alpha, int floor_hops, float steady_weight,
     if (!floor_hops) memset(s->floor, 0, s->bins * sizeof(vec));
     for (size_t bin = 0; bin <= (size_t)s->config.top_bin; bin++)
         ((float *)s->gains)[folded_index(s, bin)] = gains[bin];
-    if (!s->config.onset) describe_weights(s, s->gains);
+    if (!s->config.onset) tune_phat(s);
 }
 
 static int set_mask(fcc_state *s, const fcc_mask_config *config, const float *matrices) {
@@ -64,7 +76,7 @@ static size_t read_hops(fcc_state *s, const fcc_audio *audio, size_t *position) 
     while (hops < s->batch && *position < audio->frames) {
         size_t count = s->hop - s->filled, left = audio->frames - *position;
         if (count > left) count = left;
-        deinterleave(s, slots_at(s, hops + 1), audio, *position, count);
+        convert(s, slots_at(s, hops + 1), audio, *position, count);
         *position += count;
         s->filled += count;
         if (s->filled == s->hop) {
@@ -86,24 +98,13 @@ INLINE void weigh_hop(fcc_state *s, cvec *spectra) {
         if (frame_is_audible(before + mic, after + mic)) s->weight = s->config.phat_weight;
 }
 
-/* Brings a pair's cross-spectrum up to date. On a step's last hop, returns it ready to correlate. */
-INLINE const cvec *update_pair(fcc_state *s, size_t pair, const cvec *a, const cvec *b, int last) {
-    cvec *cross = s->cross + pair * s->bins;
-    if (s->config.onset) {
-        average_cross(cross, a, b, s->bins, s->hops_in_step ? 1 : 0);
-        return cross;
-    }
-    if (last) average_and_whiten(s, cross, a, b);
-    else average_cross(cross, a, b, s->bins, 1 - s->alpha);
-    return s->whitened;
-}
-
-/* A pair is correlated straight after its update, while its spectrum is in the nearest cache. */
-INLINE void update_pairs(fcc_state *s, const cvec *spectra, int last, int with_curves) {
+/* On a step's last hop, a pair is correlated as it is updated. */
+INLINE void update_pairs(fcc_state *s, const cvec *spectra, int last) {
     for (size_t a = 0, pair = 0; a < s->mics; a++)
         for (size_t b = a + 1; b < s->mics; b++, pair++) {
-            const cvec *ready = update_pair(s, pair, spectra + a * s->bins, spectra + b * s->bins, last);
-            if (with_curves) correlate(s, ready, pair);
+            pair_update update = {s->cross + pair * s->bins, spectra + a * s->bins, spectra + b * s->bins, 1 - s->alpha};
+            if (!last) update_pair(s, update);
+            else update_and_correlate(s, update, pair);
         }
 }
 
@@ -115,13 +116,13 @@ static int process(fcc_state *s, const fcc_audio *audio, void *records, fcc_heal
         size_t hops = read_hops(s, audio, &position);
         transform_hops(s, hops);
         for (size_t hop = 0; hop < hops; hop++) {
-            cvec *spectra = s->spectra + hop * s->mics * s->bins;
+            cvec *spectra = spectra_at(s, hop);
             int last = s->hops_in_step + 1 == (size_t)s->config.hops_per_step;
             compare_levels(s, slots_at(s, 1), spectra);
             judge_hop(s, slots_at(s, 1));
             if (s->corrected) correct_wiring(s, spectra);
             weigh_hop(s, spectra);
-            update_pairs(s, spectra, last, last);
+            update_pairs(s, spectra, last);
             s->newest = s->newest == s->batch ? 0 : s->newest + 1;
             s->hops_in_step++;
             if (!last) continue;
@@ -153,7 +154,12 @@ static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, 
             break;
         case FCC_STAGE_FFT: transform_hops(s, advance = s->batch); break;
         case FCC_STAGE_WEIGHTS: weigh_hop(s, s->spectra); break;
-        case FCC_STAGE_CROSS: update_pairs(s, s->spectra, 1, 0); break;
+        case FCC_STAGE_CROSS:
+            for (size_t pair = 0; pair < s->pairs; pair++) {
+                const cvec *a = s->spectra + s->blanks[pair].mic_a * s->bins, *b = s->spectra + s->blanks[pair].mic_b * s->bins;
+                fade_and_whiten(s, (pair_update){s->cross + pair * s->bins, a, b, 1 - s->alpha});
+            }
+            break;
         case FCC_STAGE_CORRELATION:
             for (size_t pair = 0; pair < s->pairs; pair++) correlate(s, s->cross + pair * s->bins, pair);
             break;

@@ -1,31 +1,10 @@
-/* Cross-spectra under the two weightings. reference.py has the formulas. */
+/* Onset weights: how new each bin's sound is. weighting.py has the formulas. */
 #ifndef FCC_WEIGHTING_H
 #define FCC_WEIGHTING_H
 
+#include "cross_spectrum.h"
 #include "own_noise.h"
 #include "stft.h"
-
-INLINE vec squared(cvec x) { return x.re * x.re + (x.im * x.im + TINY); }
-
-/* The paper's recursion, less its factor alpha, which the phase transform would cancel. */
-STAGE void average_cross(cvec *restrict cross, const cvec *a, const cvec *b, size_t bins, float keep) {
-    for (size_t n = 0; n < bins; n++)
-        cross[n] = add_cross(cscale(cross[n], splat(keep)), in_registers(a[n]), in_registers(b[n]));
-}
-
-/* The same on a step's last hop, where the phase transform is due too. It takes a loop of its own,
- * because one long chain of dependent steps would leave the processor waiting. */
-STAGE void average_and_whiten(const fcc_state *s, cvec *restrict cross, const cvec *a, const cvec *b) {
-    cvec *restrict whitened = s->whitened;
-    vec *restrict squares = s->powers;
-    const vec *gains = s->gains, keep = splat(1 - s->alpha);
-    size_t bins = s->bins;
-    for (size_t n = 0; n < bins; n++) {
-        cross[n] = add_cross(cscale(cross[n], keep), in_registers(a[n]), in_registers(b[n]));
-        squares[n] = vmin(squared(cross[n]), splat(1 / TINY));
-    }
-    for (size_t n = 0; n < bins; n++) whitened[n] = cscale(cross[n], over_root(gains[n], squares[n]));
-}
 
 /* Ends a span, and sets the noise floor for the next one. */
 STAGE void renew_floor(fcc_state *s) {
@@ -83,41 +62,81 @@ static float prominence_scale(const fcc_state *s) {
     return sum_lanes(count) / (s->config.prominence * sum_lanes(sum) + 1e-18f);
 }
 
-/* Scales each spectrum to the root of its bin's weight, so that a pair's product has the weight. */
-STAGE void weigh_onsets(fcc_state *s, cvec *restrict spectra, const float *shares) {
-    const float echo_factor = s->config.echo_factor;
-    const float echo_decay = s->config.echo_decay, steady = s->steady_weight;
-    const size_t bins = s->bins, mics = s->mics;
-    span *restrict current = s->span;
-    vec *restrict echo = s->echo;
-    vec *powers = s->powers, *restrict roots = s->roots;
-    const vec *floor = s->mask ? s->mask->floor : s->floor, *gains = s->mask ? s->mask->gains : s->gains;
+/* The loops over microphones take up to four at once. A core that runs its instructions in order
+ * then has other work while one waits. */
+INLINE void add_powers(vec *restrict powers, const cvec *x, size_t bins, const float *shares, size_t count) {
+    vec share[4];
+    UNROLL for (size_t k = 0; k < count; k++) share[k] = splat(shares[k]);
+    for (size_t n = 0; n < bins; n += 2) {
+        vec sums[2] = {powers[n], powers[n + 1]};
+        UNROLL for (size_t k = 0; k < 2 * count; k++) {
+            cvec value = in_registers(x[k / 2 * bins + n + k % 2]);
+            sums[k % 2] += share[k / 2] * (value.re * value.re + value.im * value.im);
+        }
+        powers[n] = sums[0], powers[n + 1] = sums[1];
+    }
+}
 
-    memset(powers, 0, bins * sizeof(vec));
-    for (size_t mic = 0; mic < mics; mic++) {
-        const cvec *x = spectra + mic * bins;
-        vec share = splat(shares[mic]);
-        for (size_t n = 0; n < bins; n++) powers[n] += share * (x[n].re * x[n].re + x[n].im * x[n].im);
-    }
-    if (s->mask) mask_own_noise(s, spectra, shares);
+STAGE void sum_powers(const fcc_state *s, const cvec *spectra, const float *shares) {
+    size_t bins = s->bins, mic = 0;
+    memset(s->powers, 0, bins * sizeof(vec));
+    for (; mic + 4 <= s->mics; mic += 4) add_powers(s->powers, spectra + mic * bins, bins, shares + mic, 4);
+    for (; mic < s->mics; mic++) add_powers(s->powers, spectra + mic * bins, bins, shares + mic, 1);
+}
+
+/* Leaves the root of each bin's weight in s->roots, and returns the sum of the weights. */
+INLINE float weigh_bins_with(const fcc_state *s, float boost, int is_boosted) {
+    const float echo_factor = s->config.echo_factor, echo_decay = s->config.echo_decay, steady = s->steady_weight;
+    span *restrict current = s->span;
+    vec *restrict echo = s->echo, *restrict roots = s->roots, *restrict step_weights = s->step_weights;
+    const vec *powers = s->powers, *floor = s->mask ? s->mask->floor : s->floor, *gains = s->mask ? s->mask->gains : s->gains;
     vec total = {0};
-    const float boost = s->floor_hops ? 0 : prominence_scale(s);
+    for (size_t first = 0, bins = s->bins; first < bins; first += 2) {
+        vec power[2], past[2], weight[2];
+        UNROLL for (size_t k = 0, n = first; k < 2; k++, n++) {
+            power[k] = powers[n], past[k] = echo[n];
+            vec known = floor[n] + echo_factor * past[k], inverse = reciprocal(power[k]);
+            vec novelty = vmax(power[k] - known, splat(0)) * inverse;
+            weight[k] = gains[n] * (novelty * novelty + steady * (power[k] * inverse));
+            if (is_boosted) weight[k] *= vmax(over_root(boost * power[k], power[k] + TINY), splat(1));
+        }
+        total += weight[0] + weight[1];
+        vec root[2] = {nearly_over_root(weight[0], weight[0] + TINY), nearly_over_root(weight[1], weight[1] + TINY)};
+        UNROLL for (size_t k = 0, n = first; k < 2; k++, n++) {
+            echo[n] = vmax(power[k], echo_decay * past[k]);
+            current[n] = (span){vmax(current[n].peak, power[k]), current[n].mean + power[k]};
+            step_weights[n] += weight[k];
+            roots[n] = root[k];
+        }
+    }
+    return sum_lanes(total);
+}
+
+STAGE float weigh_bins(const fcc_state *s) { return weigh_bins_with(s, 0, 0); }
+STAGE float weigh_prominent_bins(const fcc_state *s) { return weigh_bins_with(s, prominence_scale(s), 1); }
+
+INLINE void scale_to_roots(cvec *restrict x, const vec *roots, size_t bins, size_t count) {
     for (size_t n = 0; n < bins; n++) {
-        vec power = powers[n], inverse = rsqrt(power + TINY), known = floor[n] + echo_factor * echo[n];
-        echo[n] = vmax(power, echo_decay * echo[n]);
-        current[n] = (span){vmax(current[n].peak, power), current[n].mean + power};
-        vec novelty = vmax(power - known, splat(0)) * inverse * inverse;
-        vec weight = gains[n] * (novelty * novelty + steady * (power * inverse * inverse));
-        if (boost > 0) weight *= vmax(boost * power * inverse, splat(1));
-        total += weight;
-        s->step_weights[n] += weight;
-        roots[n] = over_root(weight, weight + TINY);
+        cvec values[4];
+        vec root = in_register(roots[n]);
+        UNROLL for (size_t k = 0; k < count; k++) values[k] = in_registers(x[k * bins + n]);
+        UNROLL for (size_t k = 0; k < count; k++) values[k] = cscale(values[k], nearly_over_root(root, squared(values[k])));
+        UNROLL for (size_t k = 0; k < count; k++) x[k * bins + n] = values[k];
     }
-    for (size_t mic = 0; mic < mics; mic++) {
-        cvec *x = spectra + mic * bins;
-        for (size_t n = 0; n < bins; n++) x[n] = cscale(x[n], over_root(roots[n], squared(x[n])));
-    }
-    s->weight += sum_lanes(total);
+}
+
+STAGE void scale_spectra(const fcc_state *s, cvec *spectra) {
+    size_t bins = s->bins, mic = 0;
+    for (; mic + 4 <= s->mics; mic += 4) scale_to_roots(spectra + mic * bins, s->roots, bins, 4);
+    for (; mic < s->mics; mic++) scale_to_roots(spectra + mic * bins, s->roots, bins, 1);
+}
+
+/* Scales each spectrum to the root of its bin's weight, so that a pair's product has the weight. */
+INLINE void weigh_onsets(fcc_state *s, cvec *spectra, const float *shares) {
+    sum_powers(s, spectra, shares);
+    if (s->mask) mask_own_noise(s, spectra, shares);
+    s->weight += s->floor_hops ? weigh_bins(s) : weigh_prominent_bins(s);
+    scale_spectra(s, spectra);
     if (++s->hops_in_span >= s->floor_hops && s->floor_hops) renew_floor(s);
 }
 
