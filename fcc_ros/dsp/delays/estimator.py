@@ -86,12 +86,12 @@ class TdoaEstimator:
     def __init__(self, array: MicArray | int, sample_rate: int, **settings: Any) -> None:
         own_noise = settings.pop("own_noise", "")
         refuse_unknown(settings, TdoaSettings)
-        self._settings = TdoaSettings(**settings)
-        self._framing = Framing.choose(check_sample_rate(sample_rate), self._settings)
-        self.kernel = choose_kernel(self._settings.kernel)
-        self._array: MicArray | None = None
+        self.settings = TdoaSettings(**settings)
+        self._framing = Framing.choose(check_sample_rate(sample_rate), self.settings)
+        self.kernel = choose_kernel(self.settings.kernel)
+        self.array: MicArray | None = None
         if isinstance(array, MicArray):
-            self._array = array.mounted(self._settings.yaw_offset, self._settings.mirror)
+            self.array = array.mounted(self.settings.yaw_offset, self.settings.mirror)
         elif isinstance(array, int):
             check_mic_count(array)
         else:
@@ -104,7 +104,7 @@ class TdoaEstimator:
             self.own_noise = OwnNoise.given(own_noise)
         self.samples_taken = self._into_step = self._steps_done = 0
         self._channel_count = -1
-        self._start(self._array or array, self._settings)
+        self._start(self.array or array, self.settings)
         plan = self.plan
         self.channels = np.arange(plan.mic_count, dtype=np.int32)
         self._recent_health = np.zeros((1, plan.mic_count), HEALTH)
@@ -154,12 +154,12 @@ class TdoaEstimator:
 
     def update(self, **settings: Any) -> None:
         """Change live settings. If one is refused, all stay as they were."""
-        changed = self._settings.updated(settings)
+        changed = self.settings.updated(settings)
         if top_bin_for(self._framing, changed) == self.plan.top_bin:
             self.engine.tune(make_tuning(self.plan, changed))
         else:
-            self._start(self._array or self.plan.mic_count, changed)
-        self._settings = changed
+            self._start(self.array or self.plan.mic_count, changed)
+        self.settings = changed
 
     @property
     def health(self) -> Records:
@@ -192,7 +192,7 @@ class TdoaEstimator:
     @property
     def problems(self) -> list[str]:
         """What was wrong with the microphones on the last step, each with its cure."""
-        problems = describe_faults(self.health, self.channels.tolist(), self._array)
+        problems = describe_faults(self.health, self.channels.tolist(), self.array)
         if self._rotation and self._rotation.is_lost:
             problems.insert(0, UNKNOWN_ROTATION)
         if not self.can_resolve and (self.health["fault"] != Fault.DEAD).any():
@@ -201,7 +201,7 @@ class TdoaEstimator:
 
     def describe(self) -> str:
         """Return the method, its sizes and the code that runs it, in one line."""
-        bases, settings = self.plan.bases, self._settings
+        bases, settings = self.plan.bases, self.settings
         method = f"FCC with K = {bases.rank}" if bases else f"GCC with r = {settings.interpolation}"
         code = "NumPy" if self.kernel == "numpy" else f"the C kernel ({self.kernel})"
         return (
@@ -215,7 +215,7 @@ class TdoaEstimator:
         if self.own_noise:
             from fcc_ros.dsp.own_noise.mask import with_mask
 
-            plan = with_mask(plan, self.own_noise, self._array, settings.speed_of_sound)
+            plan = with_mask(plan, self.own_noise, self.array, settings.speed_of_sound)
         tuning = make_tuning(plan, settings)
         self.engine: NumpyEngine | NativeEngine = (
             NumpyEngine(plan, tuning)
@@ -223,18 +223,18 @@ class TdoaEstimator:
             else NativeEngine(plan, tuning, self.kernel)
         )
         self.plan, self._into_step = plan, 0
-        self._guard = ChannelGuard(plan.blank_records, self._framing, self._array is not None)
+        self._guard = ChannelGuard(plan.blank_records, self._framing, self.array is not None)
         self._sphere_angles: SphereAngles | None = None
-        if self._array and self._array.sphere_radius:
+        if self.array and self.array.sphere_radius:
             self._sphere_angles = SphereAngles(
-                self._array, plan.blank_records, settings.speed_of_sound
+                self.array, plan.blank_records, settings.speed_of_sound
             )
 
     def _map_channels(self, count: int) -> None:
-        if self._array:
-            self.channels = np.array(self._array.channel_map(count), np.int32)
-            rotates = self._array.loopback_channels and count > len(self.channels)
-            self._rotation = RotationWatch(self._array, self._framing) if rotates else None
+        if self.array:
+            self.channels = np.array(self.array.channel_map(count), np.int32)
+            rotates = self.array.loopback_channels and count > len(self.channels)
+            self._rotation = RotationWatch(self.array, self._framing) if rotates else None
             lags = self.plan.whole_lags
             self._delay_line = DelayLine(lags, self.channels) if np.ptp(lags) else None
         elif count != len(self.channels):

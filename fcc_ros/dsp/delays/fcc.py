@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 # Lags that only serve interpolation count this little in the fit, so a low rank spends
 # nothing on them and the full rank is still exact.
 _MARGIN_WEIGHT = 1e-3
+PAPERS_DELAY = 7.2  # samples, at most, across the paper's 15 cm at 16 kHz
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ def rank_for(max_delay: float) -> int:
     """Return K for delays up to `max_delay` samples of a stream at twice the top frequency.
 
     W has about max_delay + 1 large singular values, and four more make FCC near exact.
-    The paper's 8 holds up to its own case: 15 cm at 16 kHz, which is 7.2 samples at most.
+    The paper's 8 holds up to its own case.
     """
-    return 8 if max_delay <= 7.2 else math.ceil(max_delay) + 4
+    return 8 if max_delay <= PAPERS_DELAY else math.ceil(max_delay) + 4
 
 
 @lru_cache(maxsize=8)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fcc_ros.config.limits import MAX_FRAME_SIZE
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import TdoaSettings
-from fcc_ros.dsp.delays.fcc import Bases, compute_bases, rank_for
+from fcc_ros.dsp.delays.fcc import PAPERS_DELAY, Bases, compute_bases, rank_for
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.health.levels import natural_ratio
 from fcc_ros.dsp.health.polarity import LOOK_INTERVAL
@@ -120,8 +120,9 @@ def make_plan(
     # Too low a rank, or too few lags, can lose a peak and keep the trough beside it.
     shows_polarity = not 0 < settings.rank < max_delay if is_fcc else lags_per_sample > 1
     shows_polarity &= not slack  # among so many lags, single steps show too many echoes
-    if settings.weighting == "onset" and len(resolved_axes(baselines)) > 1:
-        max_delay *= MOST_STRETCH
+    if settings.weighting == "onset" and not isinstance(array, int):
+        keeps_rank = max_delay <= PAPERS_DELAY and len(resolved_axes(baselines)) == 1
+        max_delay = min(max_delay * MOST_STRETCH, PAPERS_DELAY if keeps_rank else math.inf)
     reach = math.ceil(max_delay * lags_per_sample - 1e-9)
 
     records = np.zeros(len(baselines), record_type(2 * (reach + LAG_MARGIN) + 1))

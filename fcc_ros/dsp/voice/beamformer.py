@@ -48,12 +48,12 @@ class Beamformer:
     """
 
     def __init__(self, estimator: TdoaEstimator) -> None:
-        array = estimator._array
+        array = estimator.array
         assert array
         self.focus = Focus(array.baselines)
         self.wanted = [False] * STREAMS
         self._estimator, self._array = estimator, array
-        self._rate, speed = estimator.plan.framing.sample_rate, estimator._settings.speed_of_sound
+        self._rate, speed = estimator.plan.framing.sample_rate, estimator.settings.speed_of_sound
         self._samples_per_metre = RATE / speed
         self._diffuse = diffuse_coherence(array, FREQUENCIES, 0, speed)
         self._own = None
