@@ -16,7 +16,7 @@ $(VENV)/.ros: tools/requirements/kilted.txt
 	touch $@
 
 $(VENV)/.installed: $(VENV)/.ros setup.py package.xml $(KERNEL)
-	$(BIN)/pip install -q -e '.[alsa]'
+	$(BIN)/pip install -q -e .
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.ros tools/requirements/dev.txt
@@ -57,6 +57,7 @@ bench: setup $(VENV)/.dev
 
 soak: setup
 	$(BIN)/python tools/soak.py
+	$(BIN)/python tools/shutdowns.py
 
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info fcc_ros/dsp/*/*.so

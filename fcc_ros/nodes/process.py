@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import faulthandler
 import signal
 import threading
 import time
@@ -15,9 +16,11 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from fcc_ros.errors import FccError
+from fcc_ros.nodes.teardown import destroy_nodes
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _TEARDOWN_LIMIT = 4  # seconds; ros2 launch escalates after 5
+_STANDARD_ERROR = 2
 
 
 class RosProcess:
@@ -65,8 +68,7 @@ class RosProcess:
         for thread in self._threads:
             thread.join(0.5)
         self._executor.shutdown(0.5)
-        for node in self._nodes:
-            node.destroy_node()
+        destroy_nodes(self._nodes)
 
     def _await_signal(self) -> None:
         # Not sigtimedwait: after Ctrl-Z and fg, Python's can return a signal that never came.
@@ -95,7 +97,9 @@ def ros_process(ros_args: Sequence[str]) -> Iterator[RosProcess]:
     except InvalidNamespaceException as error:
         raise FccError(f"{str(error).splitlines()[0]} Use letters, digits and _") from None
     finally:
-        # Teardown can hang, though rarely. The alarm ends the process even if the GIL is held.
+        # Should teardown still hang, the alarm ends the process even if the GIL is held, and the
+        # log shows where.
+        faulthandler.register(signal.SIGALRM, file=_STANDARD_ERROR, chain=True)
         signal.alarm(_TEARDOWN_LIMIT)
         process.close()
         rclpy.shutdown()

@@ -252,6 +252,19 @@ def test_diagnostics_name_a_dead_channel_and_a_steady_sound(graph):
     graph.wait_for_status("audio_capture", OK, "4 channels of S16LE")
 
 
+def test_a_raw_file_plays_and_a_lossy_one_is_a_warning(graph):
+    samples = pcm16(with_hiss(arriving(voice(2), 57)))
+    samples.tofile("talk.raw")
+    soundfile.write("talk.ogg", samples, RATE)
+    poses = graph.record(PoseStamped, "raw/doa")
+    raw = ["--file", "talk.raw", "--device-channels", 4, "--loop"]
+    graph.start("run", *raw, namespace=f"{graph.namespace}/raw")
+    graph.start("run", "--file", "talk.ogg", "--loop")
+    graph.wait_for_status("audio_capture", WARN, "lossy coding")
+    wait_for(lambda: len(poses) > 10)
+    assert gap(angles_of(poses)[0], 57).max() < 2
+
+
 def test_all_zero_audio_is_an_error_and_no_direction(graph):
     soundfile.write("zeros.wav", np.zeros((RATE, 6)), RATE)
     poses = graph.record(PoseStamped, "doa")

@@ -51,3 +51,4 @@ def test_absent_at_boot_then_killed_then_frozen(graph, sound_server):
     graph.wait_for_status("audio_capture", ERROR, "stalled")
     process.send_signal(signal.SIGINT)
     assert process.wait(5) == 0 and "ALSA lib" not in graph.log
+    assert graph.log.count("capturing 4 channels") == 1  # announced again only if it changes
