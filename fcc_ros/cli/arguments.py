@@ -49,7 +49,9 @@ class _Parser(argparse.ArgumentParser):
         for flag in (word.split("=")[0] for word in own if re.match(r"--\w", word)):
             if flag not in self._option_string_actions:
                 raise unknown_name("flag", flag, self._option_string_actions)
-        arguments, left = self.parse_known_intermixed_args(own)
+        # Files may stand between flags, but argparse then overlooks a -- before them.
+        parse = self.parse_known_args if "--" in own else self.parse_known_intermixed_args
+        arguments, left = parse(own)
         uses_ros = self.get_default("uses_ros")
         for word in left:
             if not (uses_ros and _is_bare_remap(word)):

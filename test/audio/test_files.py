@@ -166,6 +166,13 @@ def test_a_file_for_each_microphone_equals_one_file(command, suffix, capsys):
     assert run(capsys, command, *split(suffix)) == run(capsys, command, "a.wav")
 
 
+def test_files_may_stand_between_flags_or_after_two_hyphens(capsys):
+    names = split()
+    expected = run(capsys, "locate", *names).out
+    assert run(capsys, "locate", *names[:2], "--alpha", 0.1, *names[2:]).out == expected
+    assert run(capsys, "locate", "--", Path(names[0]).rename("-a.wav"), *names[1:]).out == expected
+
+
 def test_files_of_unlike_formats_and_widths_keep_their_samples():
     soundfile.write("a.wav", SOUND[:, :2], RATE, "PCM_24")
     soundfile.write("b.flac", SOUND[:, 2], RATE)
