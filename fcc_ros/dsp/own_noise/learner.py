@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ from fcc_ros.errors import FccError, shown
 _SHORTEST = 1.0  # seconds
 _BROKEN = (Fault.DEAD, Fault.INVALID, Fault.COPY, Fault.WEAK, Fault.NOISY)
 _DYNAMIC_RANGE = 1e-6  # a frame with less of the power of loud ones is silence and rounding
-_PERSON_DURATION = 1.0  # seconds of directions that remain with the robot's sounds kept out
+_CUT_STEPS = 2
+# New sound that gives a direction with the robot's kept out: so many seconds, or so much of all.
+_PERSON_DURATION, _PERSON_SHARE = 0.5, 0.1
 
 _CURE = "let the robot talk and move for some ten seconds"
 _ALONE = "If it was one, learn again while nobody else makes a sound"
@@ -138,8 +141,13 @@ class Learner:
         heard = []
         for run in runs:
             localizer.mark_gap()
-            heard += [s.direction for report in localizer.process(run) for s in report.sources]
-        if len(heard) * self._framing.step < _PERSON_DURATION * rate:
+            pairs = localizer.estimator.process(run)
+            # A track outlives its sound, and the cut at a run's start passes for an onset.
+            new = (pairs.records["weight"].max(axis=1) > 1) & (np.arange(len(pairs)) >= _CUT_STEPS)
+            reports = compress(localizer.locate(pairs), new)
+            heard += [source.direction for report in reports for source in report.sources]
+        enough = min(_PERSON_DURATION * rate, _PERSON_SHARE * sum(map(len, runs)))
+        if len(heard) * self._framing.step < enough:
             return None
         directions = np.array(heard)
         return heard[int((directions @ directions.sum(axis=0)).argmax())]
