@@ -35,7 +35,7 @@ def make_case(seed):
     if seed in MASKED:
         own_noise, robot = robot_with(seed % 6 + 1, array, rate, seed)
         settings |= {"weighting": "onset", "own_noise": own_noise}
-        heard += robot
+        heard += robot * (8 if seed % 5 == 0 else 1)  # some clip
     damaged = slice(len(heard) // 3, None)
     if seed % 5 == 1:
         heard[damaged, 0] *= rng.choice([0, 0.003, 40])

@@ -84,6 +84,13 @@ def test_the_mask_follows_a_room_with_twice_the_echo():
     assert not len(track(samples, own_noise=learned()))
 
 
+@pytest.mark.parametrize("kernel", ["auto", "numpy"])
+def test_a_loudspeaker_that_makes_the_microphones_clip_gives_no_direction(kernel):
+    samples = np.clip(9 * with_room_noise(on_robot(2 * voice(3, 3), room=4)), -1, 1)
+    assert (np.abs(samples) == 1).mean() > 0.05
+    assert not len(track(samples, own_noise=learned(), kernel=kernel))
+
+
 def test_a_person_in_the_loudspeakers_direction_is_found():
     rows = track(interruption(SPEAKER), own_noise=learned())
     assert_hears_the_person_alone(rows, SPEAKER, 0.4)

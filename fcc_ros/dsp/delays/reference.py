@@ -102,9 +102,8 @@ class NumpyEngine:
         level = audible & ~np.isin(faults, (Fault.WEAK, Fault.NOISY))
         power = (np.abs(spectra[level]) ** 2).sum(axis=0) / max(level.sum(), 1)
         split = None
-        if self._mask:  # a copy of another channel has lost its own signature
-            working = level & (faults != Fault.COPY)
-            split = self._mask.split(spectra, working, power, self._tuning.gains)
+        if self._mask:
+            split = self._mask.split(spectra, level, faults, power, self._tuning.gains)
         return onset_weights(power, self._background, self._tuning, split)
 
     def _cross_spectra(self, spectra: Spectra) -> Spectra:

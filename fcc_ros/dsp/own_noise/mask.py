@@ -19,6 +19,7 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.dsp.delays.plan import Plan
 from fcc_ros.dsp.delays.weighting import TINY
 from fcc_ros.dsp.diffuse import diffuse_coherence
+from fcc_ros.dsp.health.faults import Fault
 from fcc_ros.dsp.own_noise.model import OwnNoise
 from fcc_ros.dsp.own_noise.residuals import (
     Complex,
@@ -129,12 +130,23 @@ class Mask:
         self._plan, bins = plan, len(plan.coherence)
         self._peak, self._ratio = np.zeros(bins), np.full(bins, plan.rules.first_ratio)
         self._presence, self._unsettled, self.share = 0.0, 1.0, 0.0
+        self._clipped = False  # the hop before
         self._listen_to(np.ones(len(plan.mics), bool))
 
     def split(
-        self, spectra: Complex, working: NDArray[np.bool_], power: Floats, gains: Floats
+        self,
+        spectra: Complex,
+        level: NDArray[np.bool_],
+        faults: NDArray[Any],
+        power: Floats,
+        gains: Floats,
     ) -> Split:
-        """spectra: (all mics, bins). working: (all mics,). power, gains: (bins,)."""
+        """Take one frame.
+
+        spectra: (all mics, bins). power, gains: (bins,).
+        level, faults: (all mics,): which ones `power` is the mean of, and the newest hop's faults.
+        """
+        working = level & (faults != Fault.COPY)  # a copy has lost its own signature
         rules, residual = self._plan.rules, self._residual(spectra, working[self._plan.mics])
         clear = np.maximum(power - rules.clear_gain * residual, 0) / (power + TINY)
         self._presence = max(gains @ clear / gains.sum(), rules.presence_keep * self._presence)
@@ -152,7 +164,10 @@ class Mask:
 
         share = gains @ own / (gains @ power + TINY)
         self.share = float(share + rules.share_keep * (self.share - share))
-        trust = 1 - sounding * self._unsettled
+        # Clipping spreads the robot's sound over all bins, with its delays but no signature.
+        clipped = bool((faults == Fault.CLIPPING).any())
+        trust = 1 - sounding * (1 if clipped or self._clipped else self._unsettled)
+        self._clipped = clipped
         self._unsettled *= rules.unsettled_keep
         return Split(rest, rules.echo_margin * echo, trust * (rest / (power + TINY)) ** 2)
 

@@ -16,6 +16,7 @@ struct own_mask {
     /* Each (bins). `floor` and `gains` stand in for those of the onset weights. */
     vec *residuals, *inverse_powers, *peaks, *ratios, *floor, *gains;
     float presence, unsettled, share;
+    int clipped; /* the hop before */
 };
 
 static void lay_out_mask(own_mask *m, const fcc_mask_config *config, size_t bins, arena *memory) {
@@ -140,9 +141,9 @@ INLINE float judge_presence(const fcc_state *s, own_mask *m) {
 }
 
 /* Leaves in s->powers what is not the robot's direct sound. Its echo joins the floor. */
-STAGE void split_powers(fcc_state *s, own_mask *m) {
+STAGE void split_powers(fcc_state *s, own_mask *m, int distorted) {
     const fcc_mask_config c = m->config;
-    const float sounding = judge_presence(s, m), trust = 1 - sounding * m->unsettled;
+    const float sounding = judge_presence(s, m), trust = 1 - sounding * (distorted ? 1 : m->unsettled);
     const float gain = c.silent_gain + sounding * (c.sounding_gain - c.silent_gain);
     const size_t bins = s->bins;
     const vec *residuals = m->residuals, *inverses = m->inverse_powers, *floor = s->floor, *gains = s->gains;
@@ -164,17 +165,21 @@ STAGE void split_powers(fcc_state *s, own_mask *m) {
     m->share = share + c.share_keep * (m->share - share);
 }
 
-/* `shares` are those of share_power(). A copy of another channel has lost its own signature. */
+/* `shares` are those of share_power(). */
 INLINE void mask_own_noise(fcc_state *s, const cvec *spectra, const float *shares) {
     own_mask *m = s->mask;
+    const hop_slot *hop = slots_at(s, 1);
     uint32_t working = 0;
     for (int32_t place = 0; place < m->config.mic_count; place++) {
         int32_t mic = m->config.mics[place];
-        working |= (uint32_t)(shares[mic] > 0 && slots_at(s, 1)[mic].fault != FCC_COPY) << place;
+        working |= (uint32_t)(shares[mic] > 0 && hop[mic].fault != FCC_COPY) << place;
     }
     if (working != m->working) listen_to(m, working, s->bins);
     find_residuals(m, spectra, s->bins);
-    split_powers(s, m);
+    int clipped = 0;
+    for (size_t mic = 0; mic < s->mics; mic++) clipped |= hop[mic].fault == FCC_CLIPPING;
+    split_powers(s, m, clipped || m->clipped);
+    m->clipped = clipped;
 }
 
 #endif
