@@ -116,11 +116,9 @@ INLINE vec one_over(vec x) {
 #endif
 }
 
-/* 1 / sqrt(x) to 14 bits or more, and 0 for infinity. Enough for a term of a long sum. */
+/* 1 / sqrt(x) to 15 bits or more, and 0 for infinity. Enough for a term of a long sum. */
 INLINE vec quick_rsqrt(vec x) {
-#if LANES == 16
-    return rough_rsqrt(x);
-#elif defined(__SSE2__)
+#if defined(__SSE2__)
     return vmax(rsqrt(x), splat(0)); /* x86 takes the second where the first is NaN */
 #elif defined(__ARM_NEON)
     float32x4_t y = vrsqrteq_f32(x);
@@ -130,9 +128,20 @@ INLINE vec quick_rsqrt(vec x) {
 #endif
 }
 
-/* gain / sqrt(x) to 14 bits or more, which some instruction sets reach sooner. */
+/* The same on x86's divider, which is slow but would otherwise stand idle beside the multipliers. */
+INLINE vec divided_rsqrt(vec x) {
+#if LANES == 8
+    return 1 / _mm256_sqrt_ps(x);
+#elif defined(__SSE2__)
+    return 1 / _mm_sqrt_ps(x);
+#else
+    return quick_rsqrt(x);
+#endif
+}
+
+/* gain / sqrt(x) to 15 bits or more, which NEON reaches in one step. */
 INLINE vec nearly_over_root(vec gain, vec x) {
-#if LANES == 16 || defined(__ARM_NEON)
+#if defined(__ARM_NEON)
     return gain * quick_rsqrt(x);
 #else
     return over_root(gain, x);

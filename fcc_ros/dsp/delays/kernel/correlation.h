@@ -141,7 +141,9 @@ INLINE void update_and_correlate(const fcc_state *s, pair_update update, size_t 
         gcc_correlate(s, s->config.onset ? update.cross : s->whitened, pair);
         return;
     }
-    if (!s->config.onset) project_phat(s, update);
+    /* With few registers, the phase transform's long chain of steps runs better in a loop of its own. */
+    if (!s->config.onset && REGISTERS < 32) fade_and_whiten(s, update), project_spectrum(s, s->whitened);
+    else if (!s->config.onset) project_phat(s, update);
     else if (s->hops_in_step) project_onsets(s, update);
     else project_first_onsets(s, update);
     fcc_finish(s, pair);

@@ -11,8 +11,6 @@ typedef struct {
     float keep;
 } pair_update;
 
-INLINE vec squared(cvec x) { return x.re * x.re + (x.im * x.im + TINY); }
-
 /* What becomes of the past: PHAT's fades, and onsets are summed over a step. */
 typedef enum { FADING, SUMMING, STARTING } memory_kind;
 
@@ -22,8 +20,10 @@ INLINE cvec updated(pair_update u, size_t n, memory_kind kind) {
     return add_cross(kind == FADING ? cscale(u.cross[n], splat(u.keep)) : u.cross[n], a, b);
 }
 
-/* The phase transform. `mutes` is TINY in the band, and infinite outside it, which gives 0. */
-INLINE cvec whitened(cvec x, vec mute) { return cscale(x, quick_rsqrt(x.re * x.re + (x.im * x.im + mute))); }
+/* `mute` is TINY in the band, and infinite outside it, where the phase transform then gives 0. */
+INLINE vec muted_square(cvec x, vec mute) { return x.re * x.re + (x.im * x.im + mute); }
+INLINE vec squared(cvec x) { return muted_square(x, splat(TINY)); }
+INLINE cvec whitened(cvec x, vec mute) { return cscale(x, quick_rsqrt(muted_square(x, mute))); }
 
 /* Both halves at once, and the stores last, so that one's loads need not wait for the other. */
 INLINE void update_halves(pair_update u, size_t half, size_t n, memory_kind kind, cvec *lower, cvec *upper) {
@@ -50,7 +50,12 @@ INLINE void update_pair(const fcc_state *s, pair_update update) {
 STAGE void fade_and_whiten(const fcc_state *s, pair_update update) {
     cvec *restrict to = s->whitened;
     const vec *mutes = s->mutes;
-    for (size_t n = 0, bins = s->bins; n < bins; n++) to[n] = whitened(update.cross[n] = updated(update, n, FADING), mutes[n]);
+    for (size_t n = 0, half = s->half; n < half; n++) {
+        cvec lower, upper;
+        update_halves(update, half, n, FADING, &lower, &upper);
+        to[n] = whitened(lower, mutes[n]);
+        to[half + n] = cscale(upper, divided_rsqrt(muted_square(upper, mutes[half + n])));
+    }
 }
 
 #endif
