@@ -16,7 +16,7 @@ from fcc_ros.dsp.delays.plan import make_tuning
 from fcc_ros.dsp.records import HEALTH
 
 DRIVER = Path(__file__).with_name("delays_driver.c")
-HOT_LOOPS = [*FUNCTIONS, "write_records", "find_residuals", "split_powers"]
+HOT_LOOPS = {*FUNCTIONS, "fade_and_whiten", "write_records", "find_residuals", "split_powers"}
 
 
 @cache
@@ -57,6 +57,8 @@ def test_arm_equals_numpy_and_its_hot_loops_use_neon(target, tmp_path):
             assert_equal_within_float32(theirs, their_health, records, health)
 
     if "neon" in variants:
-        counts = count_neon_arithmetic(target, tmp_path, HOT_LOOPS)
+        # With its 16 registers, ARMv7 whitens in a loop of its own.
+        loops = HOT_LOOPS - {"project_phat"} if target == "armv7" else HOT_LOOPS
+        counts = count_neon_arithmetic(target, tmp_path, loops)
         print(target, "NEON arithmetic instructions:", counts)
         assert min(counts.values()) >= 4

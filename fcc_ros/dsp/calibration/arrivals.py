@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -27,9 +25,9 @@ class ArrivalTimer(TdoaEstimator):
 
     _SLACK = 1.1 * MAX_CHANNEL_DELAY
 
-    def __init__(self, array: MicArray, sample_rate: int, **settings: Any) -> None:
+    def __init__(self, array: MicArray, sample_rate: int) -> None:
         frame_size = 2 * Framing.choose(sample_rate, TdoaSettings()).frame_size
-        super().__init__(array, sample_rate, method="gcc", frame_size=frame_size, **settings)
+        super().__init__(array, sample_rate, method="gcc", frame_size=frame_size)
         self._sums: Floats = np.zeros(self.plan.blank_records["correlation"].shape)
         self._weights: Floats = np.zeros(len(self._sums))
 
