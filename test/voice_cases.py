@@ -24,31 +24,31 @@ CASES = [(4, 16000), (2, 8000), (3, 44100), (4, 48000), (7, 12347), (16, 16000),
 
 @cache
 def make_case(mic_count, rate):
-    """Return a plan, and calls as (microphones or None, samples, scale, aims, presence, audio)."""
+    """Return a plan, and calls as (microphones or None, samples, aims, presence, audio)."""
     rng = np.random.default_rng([mic_count, rate])
-    array = MicArray(rng.uniform(-0.06, 0.06, (mic_count, 3)))
+    positions = rng.uniform(-0.06, 0.06, (mic_count, 3))
+    radius = 1.2 * np.linalg.norm(positions, axis=1).min() * (mic_count in (2, 3))
+    array = MicArray(positions, sphere_radius=radius)
     talker = arriving(voice(0.6, mic_count, rate), 40, 10, array, rate)
     heard = with_hiss(talker + arriving(hum(0.6 * rate / RATE), -90, 0, array, rate) + 0.02, 1e-3)
     heard[len(heard) // 2 :] *= 12 if mic_count % 2 else 1  # into the limiter
     heard[rng.integers(len(heard), size=3), 0] = np.nan, np.inf, -1e30
-    scale = 2.0 ** -rng.choice([0, 15])
 
-    plan, calls, taken = make_plan(mic_count, rate), [], 0
-    engine, aims = NumpyEngine(plan), np.zeros(STREAMS, AIM)
-    aims["beam"], aims["gain"] = [1, 0, 0, 0, 2], [1, 1, 0, 0.05, 0]
+    plan, calls, taken = make_plan(array, rate, 343), [], 0
+    engine, streams = NumpyEngine(plan), [(1, 1), (0, 1), (0, 0), (0, 0.05), (2, 0)]
     cuts = np.sort([0, 1, 1, *rng.integers(len(heard), size=6)])
-    for index, samples in enumerate(np.split(np.float32(heard / scale), cuts)):
+    for index, samples in enumerate(np.split(np.float32(heard), cuts)):
         microphones = _draw_microphones(rng, array, index) if index in (0, 8) else None
         if microphones:
             engine.select(microphones)
-        aims["leads"][:, :mic_count] = array.positions @ unit(rng.normal(40, 3), 10) / 343 * RATE
         if index == 6:
-            aims["beam"][:2], aims["gain"][3:] = (0, 3), (0, mic_count < 8)
+            streams = [(0, 1), (3, 1), (0, 0), (0, 0), (2, mic_count < 8)]
+        aims = b"".join(AIM.pack(*stream, *unit(rng.normal(40, 3), 10)) for stream in streams)
         before, taken = taken, taken + len(samples)
         hops = resampled_count(taken, rate) // HOP - resampled_count(before, rate) // HOP
         audio = np.empty((STREAMS, hops * HOP), np.int16)
-        presence = engine.process(samples, scale, aims, audio)
-        calls.append((microphones, samples, scale, aims.copy(), presence, audio))
+        presence = engine.process(samples, aims, audio)
+        calls.append((microphones, samples, aims, presence, audio))
     return plan, calls
 
 

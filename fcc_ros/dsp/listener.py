@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import DoaSettings, TdoaSettings, VoiceSettings, refuse_unknown
-from fcc_ros.dsp.delays.estimator import Pairs, to_kernel_type
+from fcc_ros.dsp.delays.estimator import Pairs
 from fcc_ros.dsp.localizer import Localizer, Report
-from fcc_ros.dsp.source import Source
-from fcc_ros.dsp.voice.beamformer import Beamformer
+from fcc_ros.dsp.voice.beamformer import Audio, Beamformer
 from fcc_ros.dsp.voice.plan import STREAMS
 
 
@@ -30,11 +29,7 @@ class Listener:
         self.localizer = Localizer(array, sample_rate, **others)
         self._beamformer = Beamformer(self.localizer.estimator)
         self._beamformer.focus.fixed_focus_takes_a_stream = True
-        self._step = self.localizer.estimator.plan.framing.step
-        self._rest: NDArray[Any] = np.zeros((0, 0))  # of the step that is not whole yet
-        self._audio: list[NDArray[np.int16]] = []
-        self._reports: list[Report] = []
-        self._sources: list[Source] = []
+        self._before_gap: list[NDArray[np.int16]] = []
         self.newest_pairs: Pairs | None = None
         self._choose_streams()
 
@@ -43,30 +38,25 @@ class Listener:
 
         The newest 0.1 s or so comes with a later call, or from `finish`.
         """
-        block, step = to_kernel_type(samples), self._step
-        if len(block) < step:
-            self.localizer.estimator.process(block[:0])  # refuses wrong channels now, not later
-        if len(rest := self._rest):
-            if (rest.dtype, rest.shape[1]) == (block.dtype, block.shape[1]):
-                block = np.concatenate([rest, block])
-            else:
-                self._play(rest)
-        # A step at a time, since the verdicts and the sources change between steps.
-        whole = len(block) - len(block) % step
-        self._rest = block[whole:].copy()
-        for start in range(0, whole, step):
-            self._play(block[start : start + step])
-        reports, self._reports = self._reports, []
-        return self._take_audio(), reports
+        estimator = self.localizer.estimator
+        before, pairs = estimator.samples_taken - 1, estimator.process(samples)
+        if reports := self.localizer.locate(pairs):
+            self.newest_pairs = pairs
+        steps = zip(
+            [newest - before for newest in pairs.newest_samples],
+            [report.sources for report in reports],
+            pairs.health["fault"].tolist(),
+            strict=True,
+        )
+        return self._channels_of(self._beamformer.process(pairs.samples, steps)), reports
 
     def finish(self) -> NDArray[np.int16]:
         """Return the rest of the audio, at the stream's end."""
-        self._drain()
-        return self._take_audio()
+        return self._channels_of(self._beamformer.finish())
 
     def mark_gap(self, lost_samples: int = 0) -> None:
         """Say that audio is missing before the next sample. It is missing in the output too."""
-        self._drain()
+        self._before_gap.append(self._beamformer.finish().samples)
         self.localizer.mark_gap(lost_samples)
 
     def update(self, **settings: Any) -> None:
@@ -97,23 +87,15 @@ class Listener:
         self._streams = range(first, first + count)
         self._beamformer.wanted = [stream in self._streams for stream in range(STREAMS)]
 
-    def _play(self, samples: NDArray[Any]) -> None:
-        pairs = self.localizer.estimator.process(samples)
-        if reports := self.localizer.locate(pairs):
-            self.newest_pairs = pairs
-            self._reports += reports
-            self._sources = reports[-1].sources
-        self._audio.append(self._beamformer.process(pairs.samples, self._sources).samples)
-
-    def _drain(self) -> None:
-        if len(self._rest):
-            self._play(self._rest)
-            self._rest = self._rest[:0]
-        self._audio.append(self._beamformer.finish().samples)
-
-    def _take_audio(self) -> NDArray[np.int16]:
-        pieces, self._audio = self._audio or [np.zeros((STREAMS, 0), np.int16)], []
-        return np.concatenate(pieces, axis=1)[self._streams.start : self._streams.stop].T.copy()
+    def _channels_of(self, audio: Audio) -> NDArray[np.int16]:
+        samples = (
+            np.hstack([*self._before_gap, audio.samples]) if self._before_gap else audio.samples
+        )
+        self._before_gap.clear()
+        channels = np.empty((samples.shape[1], len(self._streams)), np.int16)
+        for channel, stream in enumerate(self._streams):  # far quicker than copying a transpose
+            channels[:, channel] = samples[stream]
+        return channels
 
 
 def _split(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

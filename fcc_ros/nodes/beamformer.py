@@ -134,7 +134,8 @@ class BeamformerNode(FccNode):
                 if after_gap:
                     self._estimator.mark_gap()
                 samples = self._estimator.process(samples).samples
-            self._stamp, audio = stamp, beamformer.process(samples, sources)
+            step = len(samples), sources, self._estimator.health["fault"].tolist()
+            self._stamp, audio = stamp, beamformer.process(samples, [step])
             self._announce()
             self._publish(audio)
 

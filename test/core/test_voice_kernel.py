@@ -15,24 +15,24 @@ from fcc_ros.dsp.voice.plan import HOP, STREAMS
 def test_each_variant_equals_numpy(case, variant):
     plan, calls = make_case(*case)
     engine, found = NativeEngine(plan, variant), []
-    for microphones, samples, scale, aims, presence, expected in calls:
+    for microphones, samples, aims, presence, expected in calls:
         if microphones:
             engine.select(microphones)
         found.append(np.full_like(expected, 7))
-        assert engine.process(samples, scale, aims, found[-1]) == pytest.approx(presence, abs=0.02)
+        assert engine.process(samples, aims, found[-1]) == pytest.approx(presence, abs=0.02)
     assert_same_audio(found, calls)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_extreme_input_neither_clips_nor_leaves_a_trace(variant):
     plan, calls = make_case(4, 16000)
-    microphones, _, _, aims, *_ = calls[0]
+    microphones, _, aims, *_ = calls[0]
     engine, rng = NativeEngine(plan, variant), np.random.default_rng(0)
     engine.select(microphones)
 
     def play(samples):
         audio = np.empty((STREAMS, len(samples)), np.int16)
-        engine.process(np.float32(samples), 1, aims, audio)
+        engine.process(np.float32(samples), aims, audio)
         assert np.abs(audio.astype(int)).max() < 32000
         return audio
 
@@ -46,7 +46,7 @@ def test_extreme_input_neither_clips_nor_leaves_a_trace(variant):
 def test_buffers_of_the_wrong_size_are_refused():
     plan, calls = make_case(4, 48000)
     config, filters = kernel_tables(plan)
-    tables, aims = microphone_tables(calls[8][0]), calls[0][3]
+    tables, aims = microphone_tables(calls[8][0]), calls[0][2]
     samples, audio = np.zeros((3 * HOP, 4), np.float32), np.zeros((STREAMS, HOP), np.int16)
     for size in range(config["sizes"].shape[1]):
         for value in (-1, 1 << 20):
@@ -59,7 +59,7 @@ def test_buffers_of_the_wrong_size_are_refused():
 
     beams = _kernel.Beams(VARIANTS[0], config, filters)
     with pytest.raises(ValueError, match="select"):
-        beams.process(samples, 1, aims, audio)
+        beams.process(samples, aims, audio)
     for index, table in enumerate(tables):
         with pytest.raises(ValueError, match="must"):
             beams.select(*tables[:index], table.ravel()[1:], *tables[index + 1 :])
@@ -67,10 +67,10 @@ def test_buffers_of_the_wrong_size_are_refused():
         beams.select(tables[0] + 2, *tables[1:])
     beams.select(*tables)
     for name, arguments in {
-        "samples": (samples.ravel()[1:], 1, aims, audio),
-        "aims": (samples, 1, aims[1:], audio),
-        "audio": (samples, 1, aims, audio[1:]),
+        "samples": (samples.ravel()[1:], aims, audio),
+        "aims": (samples, aims[1:], audio),
+        "audio": (samples, aims, audio[1:]),
     }.items():
         with pytest.raises(ValueError, match=name):
             beams.process(*arguments)
-    beams.process(samples, 1, aims, audio)
+    beams.process(samples, aims, audio)

@@ -19,11 +19,11 @@ int main(int argc, char **argv) {
             mics.null_gains = next_part();
             variant->select(state, &mics);
         }
-        const float *scale = next_part(), *samples = next_part();
+        const float *samples = next_part();
         size_t count = last_size / sizeof(float) / (size_t)config->mics;
         size_t length = variant->ready_after(state, count) * (size_t)config->streams;
         int16_t *audio = calloc(length + 1, sizeof *audio);
-        variant->process(state, samples, count, *scale, next_part(), audio);
+        variant->process(state, samples, count, next_part(), audio);
         fwrite(audio, sizeof *audio, length, stdout);
     }
     return 0;

@@ -27,20 +27,17 @@ _NUMBERS = 1 << 30
 
 
 class Beam:
-    """A source, or a fixed direction, and the `number` by which the engine knows its beam."""
+    """A source, or a fixed direction, and the `number` by which the engine knows its beam.
+
+    direction: where the source was when the audio that is now played was heard.
+    """
+
+    direction: Vector
+    newest_direction: Vector
 
     def __init__(self, number: int) -> None:
         self.number, self.id, self.reported = number, NO_ID, -math.inf
         self._path: deque[tuple[float, Vector]] = deque()
-
-    @property
-    def direction(self) -> Vector:
-        """Where the source was when the audio that is now played was heard."""
-        return self._path[0][1]
-
-    @property
-    def newest_direction(self) -> Vector:
-        return self._path[-1][1]
 
     def follow(self, source: Source, now: float) -> None:
         if now - self.reported > _LINGER or source.id != self.id:
@@ -49,6 +46,7 @@ class Beam:
         self._path.append((now, source.direction))
         while len(self._path) > 1 and self._path[1][0] <= now - _AUDIO_AGE:
             self._path.popleft()
+        self.direction, self.newest_direction = self._path[0][1], source.direction
 
 
 class Focus:
@@ -149,7 +147,7 @@ class Focus:
                 beam.follow(waiting.pop(beam.id), self._now)
             else:
                 free.append(slot)
-        for source in list(waiting.values())[: len(free)]:
+        for source in itertools.islice(waiting.values(), len(free)):
             slot = min(free, key=lambda slot: self._claim_on(slots[slot], source))
             slots[slot] = self._aim(slots[slot], source)
             free.remove(slot)
@@ -165,7 +163,10 @@ class Focus:
     def _continues(self, beam: Beam, source: Source) -> bool:
         """Whether what the beam has learned still holds for that source."""
         most = _LONGEST_MOVE if beam.id == source.id != NO_ID else _SAME_PLACE
-        return self._distance(beam.newest_direction, source.direction) < most
+        last, now = beam.newest_direction, source.direction
+        return (
+            math.dist(last, now) < most or self._distance(last, now) < most
+        )  # the quick one first
 
     def _aim(self, beam: Beam | None, source: Source) -> Beam:
         if not (beam and self._continues(beam, source)):

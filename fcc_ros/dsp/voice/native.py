@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcc_ros.config.limits import MAX_MICS
 from fcc_ros.dsp.health.faults import LARGEST_SAMPLE
 from fcc_ros.dsp.voice import plan as fixed
 from fcc_ros.dsp.voice.plan import Complex, Constants, Microphones, Plan
 
 # Mirrors voice_config in voice.h.
-CONFIG = np.dtype([("sizes", "<i4", 13), ("constants", "<f4", 2 + len(Constants._fields))])
+CONFIG = np.dtype(
+    [
+        ("sizes", "<i4", 13),
+        ("constants", "<f4", 3 + len(Constants._fields)),
+        ("positions", "<f4", (MAX_MICS, 3)),
+    ]
+)
 
 
 def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
@@ -20,8 +27,12 @@ def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
     rates = (plan.sample_rate, fixed.RATE, *plan.filters.shape)
     frames = (fixed.HOP, fixed.BATCH, fixed.LOOKAHEAD, fixed.REPLAY)
     sizes = (plan.mic_count, fixed.STREAMS, *rates, *frames, fixed.PIECE, fixed.NEAR, fixed.WIDE)
-    numbers = (LARGEST_SAMPLE, plan.offset_pole, *plan.constants)
-    return [np.array([(sizes, numbers)], CONFIG), np.ascontiguousarray(plan.filters, np.float32)]
+    numbers = (LARGEST_SAMPLE, plan.offset_pole, plan.sphere_radius, *plan.constants)
+    positions = np.pad(plan.positions, ((0, MAX_MICS - plan.mic_count), (0, 0)))
+    return [
+        np.array([(sizes, numbers, positions)], CONFIG),
+        np.ascontiguousarray(plan.filters, np.float32),
+    ]
 
 
 def microphone_tables(microphones: Microphones) -> list[NDArray[Any]]:

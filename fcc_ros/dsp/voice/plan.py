@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import struct
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fcc_ros.config.limits import MAX_MICS, MAX_SOURCES
+from fcc_ros.config.limits import MAX_SOURCES
+from fcc_ros.config.mic_array import MicArray
 
 Complex = NDArray[np.complex128]
 
@@ -24,8 +26,8 @@ STREAMS = 1 + MAX_SOURCES  # the focus, and one for each source
 FREQUENCIES = np.arange(HOP) * RATE / (2 * HOP)
 
 # What one stream carries. `beam` is 0 for the room's sound, and any other number starts a new beam
-# when it changes. A `gain` of 0 spares the stream. `leads` are samples, as in propagation.leads.
-AIM = np.dtype([("beam", "<i4"), ("gain", "<f4"), ("leads", "<f4", (MAX_MICS,))])
+# when it changes. A `gain` of 0 spares the stream. The direction's x, y and z follow.
+AIM = struct.Struct("=if3f")
 
 # The noise covariance is in units of the beam's own power, and these are always part of it.
 _ECHO = 0.4  # a diffuse field: the talker's own reverberation
@@ -73,16 +75,22 @@ CONSTANTS = Constants()
 class Plan:
     """What stays fixed while an engine lives.
 
+    positions: (mics, 3), and sphere_radius: in samples at 16 kHz that sound takes to go that far.
     filters: (phases, taps), the resampler's, oldest sample first. At 16 kHz there are no taps.
     delay: samples at 16 kHz by which the output lags.
     """
 
-    mic_count: int
+    positions: NDArray[np.float64]
+    sphere_radius: float
     sample_rate: int
     offset_pole: float
     filters: NDArray[np.float64]
     delay: int
     constants: Constants
+
+    @property
+    def mic_count(self) -> int:
+        return len(self.positions)
 
 
 @dataclass(frozen=True)
@@ -103,10 +111,11 @@ class Microphones:
     null_gains: NDArray[np.float64]
 
 
-def make_plan(mic_count: int, sample_rate: int) -> Plan:
+def make_plan(array: MicArray, sample_rate: int, speed_of_sound: float) -> Plan:
     filters, filter_delay = _resampling_filters(sample_rate)
     return Plan(
-        mic_count=mic_count,
+        positions=array.positions * RATE / speed_of_sound,
+        sphere_radius=array.sphere_radius * RATE / speed_of_sound,
         sample_rate=sample_rate,
         offset_pole=float(np.float32(1 - math.tau * _OFFSET_CORNER / sample_rate)),
         filters=filters,

@@ -9,8 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fcc_ros.dsp.health.faults import LARGEST_SAMPLE
-from fcc_ros.dsp.records import Floats, Records
+from fcc_ros.dsp.propagation import leads
+from fcc_ros.dsp.records import Floats
 from fcc_ros.dsp.voice.plan import (
+    AIM,
     BATCH,
     HOP,
     LOOKAHEAD,
@@ -45,20 +47,20 @@ class NumpyEngine:
         self._mics = microphones
         self._filters: list[tuple[int, _Beam | _Room] | None] = [None] * STREAMS
 
-    def process(self, samples: Floats, scale: float, aims: Records, audio: NDArray[Any]) -> float:
-        """Fill int16 audio (streams, whole hops) from float32 samples (n, mics) times `scale`.
+    def process(self, samples: Floats, aims: bytes, audio: NDArray[Any]) -> float:
+        """Fill int16 audio (streams, whole hops) from float32 samples (n, mics).
 
         Return in how many of its frames the first stream's talker was present.
         """
         presence = 0.0
-        self._samples = np.vstack([self._samples, self._input.convert(samples, scale)])
+        self._samples = np.vstack([self._samples, self._input.convert(samples)])
         for start in range(0, audio.shape[1], BATCH * HOP):
             count = min(len(self._samples) // HOP - 1, BATCH)
             self._transform(count)
             heard = self._spectra[-REPLAY - count - LOOKAHEAD : -LOOKAHEAD][..., self._mics.used]
-            for stream, aim in enumerate(aims):
-                if aim["gain"]:
-                    spectra = aim["gain"] * self._filter(stream, aim, heard)
+            for stream, (beam, gain, *direction) in enumerate(AIM.iter_unpack(aims)):
+                if gain:
+                    spectra = gain * self._filter(stream, beam, np.array(direction), heard)
                     audio[stream, start:][: count * HOP] = self._outputs[stream].play(spectra)
                 else:
                     self._filters[stream] = None
@@ -73,14 +75,14 @@ class NumpyEngine:
         self._spectra = np.concatenate([self._spectra[count:], spectra.swapaxes(1, 2)])
         self._samples = self._samples[count * HOP :]
 
-    def _filter(self, stream: int, aim: np.void, heard: Complex) -> Complex:
+    def _filter(self, stream: int, beam: int, direction: Floats, heard: Complex) -> Complex:
         """heard: (frames, bins, used), of which the first REPLAY were already played."""
-        leads = aim["leads"][self._mics.used].astype(float)
-        steering = np.exp(1j * np.pi * np.outer(np.arange(HOP), leads) / HOP)
+        early = leads(self._plan.positions[self._mics.used], self._plan.sphere_radius, direction)
+        steering = np.exp(1j * np.pi * np.outer(np.arange(HOP), early) / HOP)
         current = self._filters[stream]
-        if not current or current[0] != aim["beam"]:
-            kind = _Beam if aim["beam"] else _Room
-            current = self._filters[stream] = aim["beam"], kind(self._mics, self._plan.constants)
+        if not current or current[0] != beam:
+            kind = _Beam if beam else _Room
+            current = self._filters[stream] = beam, kind(self._mics, self._plan.constants)
             for start in range(0, REPLAY, BATCH):
                 current[1].apply(heard[start : start + BATCH], steering)
         return current[1].apply(heard[REPLAY:], steering)
@@ -213,9 +215,9 @@ class _Input:
         self._past = np.zeros((plan.filters.shape[1], plan.mic_count))
         self._offset = np.zeros(plan.mic_count)
 
-    def convert(self, samples: Floats, scale: float) -> Floats:
+    def convert(self, samples: Floats) -> Floats:
         plan, (phases, taps) = self._plan, self._plan.filters.shape
-        clean = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, 0).astype(float) * scale
+        clean = np.where(np.abs(samples) <= LARGEST_SAMPLE, samples, 0).astype(float)
         if len(clean) and not self._taken:
             self._offset = clean[0].copy()
         for sample in clean:

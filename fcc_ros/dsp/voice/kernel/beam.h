@@ -14,11 +14,22 @@ static void start_beam(const voice_state *s, stream *st) {
         factorise(st->factor + at, st->covariance + at, s->prior + at, s->used, s->config.relative_loading);
 }
 
+/* leads() in propagation.py. */
+static double lead_of(const float position[3], double radius, const float direction[3]) {
+    double along = 0, square = 0;
+    for (int axis = 0; axis < 3; axis++) along += (double)position[axis] * direction[axis], square += (double)position[axis] * position[axis];
+    if (!radius) return along;
+    double angle = acos(fmax(-1, fmin(along / sqrt(square), 1))), height = fmax(sqrt(square), radius);
+    double in_sight = fmin(angle, M_PI - asin(radius / height));
+    return height * cos(in_sight) - radius * (angle - in_sight);
+}
+
 /* A plane wave's phases. Each bin's is its neighbour's, turned on. */
-STAGE void steer(voice_state *s, const float *leads) {
+STAGE void steer(voice_state *s, const float direction[3]) {
     float strides[FCC_MAX_MICS][2];
     for (size_t i = 0; i < s->used; i++) {
-        double angle = M_PI * leads[s->mic_of[i]] / (double)s->hop, cosine = cos(angle), sine = sin(angle);
+        double lead = lead_of(s->config.positions[s->mic_of[i]], s->config.sphere_radius, direction);
+        double angle = M_PI * lead / (double)s->hop, cosine = cos(angle), sine = sin(angle);
         double re = 1, im = 0;
         for (int lane = 0; lane < LANES; lane++) {
             s->steering[i].re[lane] = (float)re, s->steering[i].im[lane] = (float)im;
@@ -36,7 +47,7 @@ INLINE void correct_steering(voice_state *s, const stream *st, size_t bin, size_
     vec square = splat(s->config.faintest * s->config.faintest);
     for (size_t i = 0; i < used; i++) square = add_power(square, deviation[i]);
     square *= 1 / (float)used;
-    vec trust = reciprocal(st->evidence[bin] + s->config.steering_inertia + over_root(s->config.steering_bound * square, square));
+    vec trust = one_over(st->evidence[bin] + s->config.steering_inertia + over_root(s->config.steering_bound * square, square));
     for (size_t i = 0; i < used; i++)
         s->target[bin * used + i] = cmul(s->steering[bin * used + i], (cvec){1 + trust * deviation[i].re, trust * deviation[i].im});
 }
@@ -50,12 +61,12 @@ INLINE void measure_with(voice_state *s, const stream *st, const batch *heard, s
         correct_steering(s, st, bin, used);
         for (size_t i = 0; i < used; i++) {
             UNROLL for (size_t n = 0; n < AT_ONCE; n++)
-                means[n] = add_power(means[n], x[i * WIDTH + n] = heard->frames[n][bin * s->mics + s->mic_of[i]]);
-            x[i * WIDTH + AT_ONCE] = s->target[bin * used + i];
+                means[n] = add_power(means[n], x[i * WIDTH + n] = copy_of(heard->frames[n] + bin * s->mics + s->mic_of[i]));
+            x[i * WIDTH + AT_ONCE] = copy_of(s->target + bin * used + i);
         }
         whiten(st->factor + bin * used * used, used, x, WIDTH);
         for (size_t i = 0; i < used; i++) strength = add_power(strength, x[i * WIDTH + AT_ONCE]);
-        vec unit = reciprocal(strength);
+        vec unit = one_over(strength);
         UNROLL for (size_t n = 0; n < AT_ONCE; n++) {
             cvec along = {splat(0), splat(0)};
             vec total = splat(0);
@@ -86,8 +97,8 @@ STAGE void weigh(voice_state *s, stream *st, size_t frame, float gain) {
             vec *smoothed = st->powers + power * bins + bin;
             now[power] = *smoothed = c.smoothing * *smoothed + (1 - c.smoothing) * blur(rows[power], bin, c.near);
         }
-        vec unwanted = c.noise_margin * now[NOISE] + c.leakage * now[MEAN], whole = reciprocal(now[BEAM] + unwanted);
-        vec share = now[BEAM] * whole, scale = reciprocal(now[BEAM] + c.deepest_null * now[MEAN]);
+        vec unwanted = c.noise_margin * now[NOISE] + c.leakage * now[MEAN], whole = one_over(now[BEAM] + unwanted);
+        vec share = now[BEAM] * whole, scale = one_over(now[BEAM] + c.deepest_null * now[MEAN]);
         s->noise_weights[frame * bins + bin] = c.noise_rate * unwanted * whole * scale;
         s->talker_weights[frame * bins + bin] = c.steering_rate * share * share * scale;
         if (bin < bins / 2) shares += share;
@@ -131,8 +142,8 @@ INLINE void adapt_with(voice_state *s, stream *st, const batch *heard, size_t us
         cvec x[FCC_MAX_MICS * AT_ONCE], weights[FCC_MAX_MICS], beam[AT_ONCE];
         vec noise_weights[AT_ONCE], strength = splat(0);
         for (size_t i = 0; i < used; i++) {
-            UNROLL for (size_t n = 0; n < AT_ONCE; n++) x[i * AT_ONCE + n] = heard->frames[n][bin * s->mics + s->mic_of[i]];
-            weights[i] = s->target[bin * used + i];
+            UNROLL for (size_t n = 0; n < AT_ONCE; n++) x[i * AT_ONCE + n] = copy_of(heard->frames[n] + bin * s->mics + s->mic_of[i]);
+            weights[i] = copy_of(s->target + bin * used + i);
         }
         UNROLL for (size_t n = 0; n < AT_ONCE; n++) noise_weights[n] = s->noise_weights[n * s->bins + bin];
         accumulate(covariance, used, noise_keep, x, noise_weights);
@@ -140,7 +151,7 @@ INLINE void adapt_with(voice_state *s, stream *st, const batch *heard, size_t us
         whiten(factor, used, weights, 1);
         for (size_t i = 0; i < used; i++) strength = add_power(strength, weights[i]);
         unwhiten(factor, used, weights);
-        vec unit = reciprocal(strength);
+        vec unit = one_over(strength);
         UNROLL for (size_t n = 0; n < AT_ONCE; n++) {
             cvec sum = {splat(0), splat(0)};
             for (size_t i = 0; i < used; i++) sum = add_cross(sum, x[i * AT_ONCE + n], weights[i]);

@@ -24,16 +24,10 @@ INLINE vec blur(const float *row, size_t bin, int32_t reach) {
     return (below + above) * (1 / (float)(2 * reach + 1));
 }
 
-/* ARMv7 has no vector division, and the estimate is as quick elsewhere. */
-INLINE vec reciprocal(vec x) {
-    vec root = rsqrt(x);
-    return root * root;
-}
-
 INLINE vec gate(vec power, vec threshold) {
     /* The bound keeps the square finite, where the gain is 0 for all purposes. */
-    vec ratio = vmin(threshold * reciprocal(power), splat(0x1p30f));
-    return reciprocal(1 + ratio * ratio);
+    vec ratio = vmin(threshold * one_over(power), splat(0x1p30f));
+    return one_over(1 + ratio * ratio);
 }
 
 #endif

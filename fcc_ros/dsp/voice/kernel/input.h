@@ -4,9 +4,9 @@
 
 #include "state.h"
 
-INLINE vec valid_samples(const voice_state *s, vec samples, float scale) {
+INLINE vec valid_samples(const voice_state *s, vec samples) {
     vec largest = splat(s->config.largest_sample);
-    return choose((samples <= largest) & (samples >= -largest), samples * scale, splat(0));
+    return choose((samples <= largest) & (samples >= -largest), samples, splat(0));
 }
 
 /* The `width` microphones from `first` on, at one instant, in the first lanes. */
@@ -18,16 +18,16 @@ INLINE vec instant(const float *from, size_t width) {
 
 /* The filter is recursive, so its lanes are microphones. */
 INLINE void remove_offsets_of(voice_state *s, size_t first, size_t width, const float *samples, size_t count,
-                              float scale, float *const *to, size_t at) {
+                              float *const *to, size_t at) {
     size_t mics = s->mics, n = 0;
     float pole = s->config.offset_pole;
-    vec offset = s->started ? instant(s->offsets + first, width) : valid_samples(s, instant(samples + first, width), scale);
+    vec offset = s->started ? instant(s->offsets + first, width) : valid_samples(s, instant(samples + first, width));
     while (n < count) {
         size_t rows = count - n < 4 ? count - n : 4;
         vec block[4] = {{0}};
         UNROLL for (size_t r = 0; r < 4; r++) {
             if (r == rows) break;
-            vec sample = valid_samples(s, instant(samples + (n + r) * mics + first, width), scale);
+            vec sample = valid_samples(s, instant(samples + (n + r) * mics + first, width));
             block[r] = sample - offset;
             offset = (1 - pole) * sample + pole * offset;
         }
@@ -41,10 +41,10 @@ INLINE void remove_offsets_of(voice_state *s, size_t first, size_t width, const 
     for (size_t mic = 0; mic < width; mic++) s->offsets[first + mic] = offset[mic];
 }
 
-STAGE void remove_offsets(voice_state *s, const float *samples, size_t count, float scale, float *const *to, size_t at) {
+STAGE void remove_offsets(voice_state *s, const float *samples, size_t count, float *const *to, size_t at) {
     for (size_t first = 0; first < s->mics; first += 4) {
-        if (s->mics - first >= 4) remove_offsets_of(s, first, 4, samples, count, scale, to, at);
-        else remove_offsets_of(s, first, s->mics - first, samples, count, scale, to, at);
+        if (s->mics - first >= 4) remove_offsets_of(s, first, 4, samples, count, to, at);
+        else remove_offsets_of(s, first, s->mics - first, samples, count, to, at);
     }
     s->started = 1;
 }

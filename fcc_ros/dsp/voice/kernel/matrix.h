@@ -46,7 +46,7 @@ INLINE void factorise(vec *restrict factor, const vec *first, const vec *second,
 INLINE void whiten(const vec *factor, size_t size, cvec *restrict x, size_t width) {
     for (size_t i = 0; i < size; i++) {
         cvec sums[AT_ONCE + 1];
-        UNROLL for (size_t n = 0; n < width; n++) sums[n] = x[i * width + n];
+        UNROLL for (size_t n = 0; n < width; n++) sums[n] = copy_of(x + i * width + n);
         for (size_t j = 0; j < i; j++) {
             cvec l = entry(factor, size, i, j);
             UNROLL for (size_t n = 0; n < width; n++) sums[n] = less_product(sums[n], l, x[j * width + n]);

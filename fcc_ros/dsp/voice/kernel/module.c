@@ -81,12 +81,12 @@ static PyObject *beams_select(PyObject *object, PyObject *args) {
 static PyObject *beams_process(PyObject *object, PyObject *args) {
     Beams *self = (Beams *)object;
     Py_buffer in[3];
-    float scale, presence = 0;
-    if (!PyArg_ParseTuple(args, "y*fy*w*", in, &scale, in + 1, in + 2)) return NULL;
+    float presence = 0;
+    if (!PyArg_ParseTuple(args, "y*y*w*", in, in + 1, in + 2)) return NULL;
     size_t mics = (size_t)self->config.mics, streams = (size_t)self->config.streams;
     size_t count = (size_t)in[0].len / (mics * sizeof(float));
     int ok = is_idle(self->busy) && (self->selected || fail("select must come first")) &&
-             holds(in, count * mics, sizeof(float), "samples") && holds(in + 1, streams, sizeof(voice_aim), "aims") &&
+             holds(in, count * mics, sizeof(float), "samples") && holds(in + 1, streams * sizeof(voice_aim), 1, "aims") &&
              holds(in + 2, streams * self->variant->ready_after(self->state, count), sizeof(int16_t), "audio");
     if (ok) {
         /* Another thread could change the aims between two looks at them. */
@@ -94,7 +94,7 @@ static PyObject *beams_process(PyObject *object, PyObject *args) {
         memcpy(aims, in[1].buf, (size_t)in[1].len);
         self->busy = 1;
         Py_BEGIN_ALLOW_THREADS
-        presence = self->variant->process(self->state, in[0].buf, count, scale, aims, in[2].buf);
+        presence = self->variant->process(self->state, in[0].buf, count, aims, in[2].buf);
         Py_END_ALLOW_THREADS
         self->busy = 0;
     }
@@ -104,7 +104,7 @@ static PyObject *beams_process(PyObject *object, PyObject *args) {
 
 static PyMethodDef beams_methods[] = {
     {"select", beams_select, METH_VARARGS, "select(used, corrections, prior, null, null_gains)"},
-    {"process", beams_process, METH_VARARGS, "process(samples, scale, aims, audio) -> presence"},
+    {"process", beams_process, METH_VARARGS, "process(samples, aims, audio) -> presence"},
     {NULL, NULL, 0, NULL},
 };
 

@@ -142,6 +142,9 @@ static batch batch_at(const voice_state *s, size_t age, size_t count) {
     return result;
 }
 
+/* GCC would copy the struct in halves of a vector, and the next load would then have to wait. */
+INLINE cvec copy_of(const cvec *from) { return (cvec){in_register(from->re), in_register(from->im)}; }
+
 INLINE cvec cmul(cvec a, cvec b) { return (cvec){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
 INLINE vec add_power(vec sum, cvec a) { return sum + a.re * a.re + a.im * a.im; }
 

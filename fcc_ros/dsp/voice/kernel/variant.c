@@ -29,7 +29,7 @@ static void select_microphones(voice_state *s, const voice_microphones *mics) {
     regroup(s, s->prior, mics->prior, s->used * s->used);
     s->has_null = mics->null != NULL;
     if (s->has_null) regroup(s, s->null, mics->null, 2 * s->used);
-    for (size_t bin = 0; s->has_null && bin < s->bins; bin++) s->inverse_null_gains[bin] = reciprocal(load(mics->null_gains + bin * LANES));
+    for (size_t bin = 0; s->has_null && bin < s->bins; bin++) s->inverse_null_gains[bin] = one_over(load(mics->null_gains + bin * LANES));
     for (int32_t index = 0; index < s->config.streams; index++) s->streams[index].running = 0;
 }
 
@@ -40,7 +40,7 @@ static size_t ready_after(const voice_state *s, size_t count) {
 static void filter(voice_state *s, stream *st, const voice_aim *aim, size_t count) {
     void (*apply)(voice_state *, stream *, const batch *, float) = aim->beam ? form_beam : pass_room;
     size_t age = (size_t)s->config.lookahead + count, size = (size_t)s->config.batch;
-    if (aim->beam) steer(s, aim->leads);
+    if (aim->beam) steer(s, aim->direction);
     if (!st->running || st->beam != aim->beam) {
         st->running = 1;
         st->beam = aim->beam;
@@ -74,18 +74,18 @@ static size_t run_batch(voice_state *s, const voice_aim *aims, int16_t *audio, s
     return length;
 }
 
-static float process(voice_state *s, const float *samples, size_t count, float scale, const voice_aim *aims, int16_t *audio) {
+static float process(voice_state *s, const float *samples, size_t count, const voice_aim *aims, int16_t *audio) {
     uintptr_t mode = flush_denormals();
     size_t stride = ready_after(s, count), full = (size_t)s->config.batch * s->hop;
     s->first_presence = 0;
     while (count) {
         size_t most = s->taps ? s->hop : full - s->filled, taken = count < most ? count : most;
         if (s->taps) {
-            remove_offsets(s, samples, taken, scale, s->raw, s->taps);
+            remove_offsets(s, samples, taken, s->raw, s->taps);
             while ((s->filled += resample(s, taken, full - s->filled)) == full) audio += run_batch(s, aims, audio, stride);
             forget_raw(s, taken);
         } else {
-            remove_offsets(s, samples, taken, scale, s->samples, s->hop + s->filled);
+            remove_offsets(s, samples, taken, s->samples, s->hop + s->filled);
             if ((s->filled += taken) == full) audio += run_batch(s, aims, audio, stride);
         }
         samples += taken * s->mics;

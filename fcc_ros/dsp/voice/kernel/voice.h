@@ -12,10 +12,11 @@ enum { AT_ONCE = 4 };
 typedef struct {
     int32_t mics, streams, sample_rate, output_rate, phases, taps;
     int32_t hop, batch, lookahead, replay, piece, near, wide;
-    float largest_sample, offset_pole;
+    float largest_sample, offset_pole, sphere_radius;
     float smoothing, faintest, noise_margin, leakage, deepest_null, noise_rate, relative_loading;
     float steering_rate, steering_inertia, steering_bound, absent_share, present_share, fading;
     float over_subtraction, least_gain, echo_decay, room_share, robot_share, ceiling, release;
+    float positions[FCC_MAX_MICS][3];
 } voice_config;
 
 /* Microphones in plan.py. A Hermitian matrix is packed into a real one: the real part of
@@ -32,7 +33,7 @@ typedef struct {
 /* Mirrors AIM in plan.py. */
 typedef struct {
     int32_t beam;
-    float gain, leads[FCC_MAX_MICS];
+    float gain, direction[3];
 } voice_aim;
 
 typedef struct voice_state voice_state;
@@ -45,8 +46,7 @@ typedef struct {
     size_t (*ready_after)(const voice_state *, size_t count);
     /* samples: (count, mics). aims: (streams). audio: (streams, ready_after(count)).
      * Returns in how many frames the first stream's talker was present. */
-    float (*process)(voice_state *, const float *samples, size_t count, float scale, const voice_aim *aims,
-                    int16_t *audio);
+    float (*process)(voice_state *, const float *samples, size_t count, const voice_aim *aims, int16_t *audio);
 } voice_variant;
 
 #endif
