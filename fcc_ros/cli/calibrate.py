@@ -107,7 +107,7 @@ def _from_four_sounds(
     found, paths = fit_lags(array, speed * np.array(delays))
     lags = paths / speed
     lags -= max(lags.max() - MAX_CHANNEL_DELAY, 0)  # only their differences matter
-    lags = lags.clip(-MAX_CHANNEL_DELAY, MAX_CHANNEL_DELAY).round(7)
+    lags = lags.clip(-MAX_CHANNEL_DELAY, MAX_CHANNEL_DELAY).round(7) + 0.0
     array = replace(array, delays=tuple(lags.tolist()) if lags.any() else ())
     return _with_polarity(array, polarity), found
 

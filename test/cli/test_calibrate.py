@@ -174,6 +174,8 @@ def test_four_wrong_sounds_write_nothing(capsys):
     assert "all of --front" in refusal(capsys, *COMMAND[:5], *FOUR[:2])
     record_four(SQUARE, SQUARE, order=("front", "back", "left", "right"))
     assert "not two opposite pairs" in refusal(capsys, *COMMAND, *FOUR)
+    record_four(SQUARE, MicArray(SQUARE.positions[[1, 0, 2, 3]]))
+    assert "fit no mounting" in refusal(capsys, *COMMAND, *FOUR)
     record_four(SQUARE, SQUARE, [0, 0, 200, 200])
     assert "5 ms at most" in refusal(capsys, *COMMAND, *FOUR)
     soundfile.write("front.wav", soundfile.read("front.wav")[0] * [1, 1, 1, 0], RATE)

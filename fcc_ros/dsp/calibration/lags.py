@@ -33,6 +33,11 @@ _PRIORS = np.array(
 _PRECISION, _RELATIVE_PRECISION = 1e-3, 0.02  # of a path: metres, and of the pair's longest
 _COST_OF_A_LAG = 3.0  # in log likelihood: noise alone seldom gains so much
 _MOST_IMBALANCE, _MOST_MISFIT = 0.4, 0.25  # of the longest paths
+_FLATNESS = 0.04  # an extent below this share of the largest says nothing
+_NO_FIT = (
+    "the four sounds fit no mounting and no lags: check the array's positions and channels, and "
+    "that the cards share a clock"
+)
 
 
 def fit_lags(array: MicArray, paths: Floats) -> tuple[Mounting, Floats]:
@@ -47,9 +52,13 @@ def fit_lags(array: MicArray, paths: Floats) -> tuple[Mounting, Floats]:
             "the four sounds were not two opposite pairs: make them straight ahead, to the left, "
             "behind and to the right, all at one height"
         )
-    level = array.baselines[:, :2] * (longest / np.linalg.norm(array.baselines, axis=1))[:, None]
+    # Half the difference of opposite sounds is one level wave, whatever the lags.
+    slopes = array.baselines * (longest / np.linalg.norm(array.baselines, axis=1))[:, None]
     halves = np.c_[front - back, left - right] / 2
-    ahead, beside = np.linalg.lstsq(level, halves, rcond=0.04)[0].T
+    waves = slopes @ np.linalg.lstsq(slopes, halves, rcond=_FLATNESS)[0]
+    if np.linalg.norm(halves - waves) > _MOST_MISFIT * np.linalg.norm(longest):
+        raise FccError(_NO_FIT)
+    ahead, beside = np.linalg.lstsq(slopes[:, :2], halves, rcond=_FLATNESS)[0].T
     model = _Model(array, paths, longest, find_mounting(array, complex(*ahead), complex(*beside)))
 
     # Channels of one card share their lag. Fewer lags take up less of the errors of aim.
@@ -61,10 +70,7 @@ def fit_lags(array: MicArray, paths: Floats) -> tuple[Mounting, Floats]:
     by_channel = [(mics >= split).astype(int) for split in mics[1:]]
     _, mounting, lags, misfit = min(map(model.fit, by_lag + by_channel), key=lambda fit: fit[0])
     if misfit > _MOST_MISFIT:
-        raise FccError(
-            "the four sounds fit no mounting and no lags: check the array's positions and "
-            "channels, and that the cards share a clock"
-        )
+        raise FccError(_NO_FIT)
     return mounting, lags - lags.min()
 
 

@@ -62,6 +62,8 @@ def stands_upright(array: MicArray) -> bool:
 def find_mounting(array: MicArray, ahead: complex, beside: complex) -> Mounting:
     """`ahead` and `beside`: x + iy of where `array` heard the front's and the left's sounds."""
     dimensions = len(resolved_axes(array.baselines))
+    if not len(resolved_axes(array.baselines * [1, 1, 0])):
+        raise FccError("microphones above one another hear no azimuth, so there is nothing to find")
     if dimensions == 1 or stands_upright(array):
         return _mounting_of_line(ahead, beside)
     # Level sounds reach a board that really stands upright along one of its axes only.
@@ -70,10 +72,11 @@ def find_mounting(array: MicArray, ahead: complex, beside: complex) -> Mounting:
     if dimensions == 2 and 0.6 < most < 1.15 and least < 0.5 * most:
         raise FccError(
             "the board seems to stand upright or steeply tilted, which its positions do not say: "
-            "write them as it is mounted, with z up. If it lies flat, make the sounds level"
+            "write them as it is mounted, with z up. If it lies flat, check channels, and make "
+            "the sounds at its height"
         )
     if min(abs(ahead), abs(beside)) < 0.3:
-        raise FccError("a sound came from overhead: make both at about the array's height")
+        raise FccError("a sound came from overhead: make each at about the array's height")
     between = cmath.phase(beside / ahead)
     if abs(abs(between) - math.pi / 2) > _RIGHT_ANGLE_TOLERANCE:
         raise FccError(
