@@ -44,7 +44,7 @@ def locate(arguments: argparse.Namespace) -> None:
     recording = Recording(arguments.recording, array, given)
     settings = TdoaSettings.among(given) | DoaSettings.among(given)
     localizer = Localizer(array, recording.format.sample_rate, **settings)
-    plot = DirectionPlot(arguments.plot, localizer.finder.search) if arguments.plot else None
+    plot = DirectionPlot(arguments.plot, localizer.finder.geometry) if arguments.plot else None
     say(f"{array.name}: {localizer.describe()}")
 
     writer, problems = RowWriter(_LOCATE_COLUMNS, arguments.format), Problems()

@@ -20,7 +20,7 @@ from fcc_ros.cli.recordings import Samples
 from fcc_ros.cli.terminal import print_table, say
 from fcc_ros.config import limits
 from fcc_ros.config.mic_array import MicArray
-from fcc_ros.config.settings import Setting, TdoaSettings
+from fcc_ros.config.settings import BlockSettings, Setting, TdoaSettings
 from fcc_ros.dsp.delays.estimator import TdoaEstimator
 from fcc_ros.dsp.delays.native import STAGES, NativeEngine
 from fcc_ros.dsp.kernel.variants import choose_kernel
@@ -42,7 +42,7 @@ _LABELS = {
     "cross_spectrum": "cross-spectrum and PHAT",
     "correlation": "correlation (FCC)",
     "peak": "peak and records",
-    "search": "direction search",
+    "search": "curves to directions",
     "tdoa_phat": "total to delays, phat",
     "tdoa_onset": "total to delays, onset",
     "tdoa_defaults": "total to delays, defaults",
@@ -122,7 +122,7 @@ def cpu_name() -> str:
 def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
     turns = np.arange(mic_count) * math.tau / mic_count
     array = MicArray(0.075 * np.c_[np.cos(turns), np.sin(turns)])
-    noise = _bursts_of_noise(mic_count)
+    noise = _bursts_of_noise(array)
     hops = len(noise) / _HOP
     phat, onset = (
         TdoaEstimator(array, _RATE, kernel=kernel, weighting=w, **_EVERY_HOP)
@@ -134,9 +134,10 @@ def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
         for own_noise in (None, _costliest_own_noise(array))
     )
     localizer = Localizer(array, _RATE, kernel=kernel)
-    search, records = localizer.finder.search, localizer.estimator.process(noise).records[1]
+    finder = Localizer(array, _RATE, kernel=kernel).finder
+    steps = localizer.estimator.process(noise).records
     jobs: dict[str, Job] = {
-        "search": (lambda: (search.load(records, True), search.find()), 1),
+        "search": (partial(finder.process, steps, 0, BlockSettings.block_duration), len(steps)),
         "tdoa_phat": (partial(phat.process, noise), hops),
         "tdoa_onset": (partial(onset.process, noise), hops),
         "tdoa_defaults": (partial(plain.process, noise), hops),
@@ -154,11 +155,14 @@ def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
     return jobs | _fftw_job(math.comb(mic_count, 2))
 
 
-def _bursts_of_noise(mic_count: int) -> Samples:
+def _bursts_of_noise(array: MicArray) -> Samples:
     """One second of a source that never becomes background, so the tracker is at work too."""
     rng = np.random.default_rng(0)
-    source = rng.normal(0, 2000, (_RATE, 1)) * (np.arange(_RATE) % 4000 < 2000)[:, None]
-    return np.asarray(source + rng.normal(0, 100, (_RATE, mic_count)), np.int16)
+    source = rng.normal(0, 2000, _RATE) * (np.arange(_RATE) % 4000 < 2000)
+    leads = array.positions @ (0.8, 0.5, 0.33) / TdoaSettings.speed_of_sound
+    turns = np.fft.rfftfreq(_RATE, 1 / _RATE)[:, None] * leads
+    heard = np.fft.irfft(np.fft.rfft(source)[:, None] * np.exp(2j * np.pi * turns), axis=0)
+    return np.asarray(heard + rng.normal(0, 100, heard.shape), np.int16)
 
 
 def _costliest_own_noise(array: MicArray) -> OwnNoise:

@@ -11,7 +11,8 @@ import numpy as np
 from fcc_ros.config.limits import MAX_SOURCES
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.delays.estimator import Pairs
-from fcc_ros.dsp.directions.search import DirectionSearch
+from fcc_ros.dsp.directions.geometry import Geometry
+from fcc_ros.dsp.directions.search import Search
 from fcc_ros.dsp.localizer import Report
 from fcc_ros.dsp.records import Floats, Records
 from fcc_ros.dsp.space import angles_to_direction
@@ -60,25 +61,26 @@ class _Plot:
 class DirectionPlot(_Plot):
     """The best score at each azimuth over time, with the sources on top."""
 
-    def __init__(self, name: str, search: DirectionSearch) -> None:
+    def __init__(self, name: str, geometry: Geometry) -> None:
         super().__init__(name)
-        self._search = search
-        space = search.space
+        self._search, self._space = Search(geometry), geometry.space
+        space = self._space
         elevations = range(-80, 81, 10) if space.dimensions > 1 else [0]
-        self._directions = np.array(
+        directions = np.array(
             [
                 [angles_to_direction(math.radians(azimuth), math.radians(up)) for up in elevations]
                 for azimuth in range(-179, 180, 2)
             ]
         )
-        self._searched = (self._directions @ space.side >= -1e-6) | (space.dimensions == 3)
+        self._places = directions @ space.axes.T * geometry.measured
+        self._searched = (directions @ space.side >= -1e-6) | (space.dimensions == 3)
 
     def add(self, pairs: Pairs, reports: list[Report]) -> None:
         for records, report in zip(pairs.records, reports, strict=True):
             if not self._is_due():
                 continue
-            self._search.load(records, block_alone=False)
-            scores = np.where(self._searched, self._search.scores(self._directions), 0).max(axis=1)
+            self._search.load_curves(records, "correlation")
+            scores = np.where(self._searched, self._search.score(self._places), 0).max(axis=1)
             found = np.full((MAX_SOURCES, 3), np.nan)
             for row, source in zip(found, report.sources, strict=False):
                 row[:] = source.id, math.degrees(source.azimuth), math.degrees(source.elevation)
@@ -98,9 +100,7 @@ class DirectionPlot(_Plot):
             axes.scatter(times[steps], angles, 14, colours, edgecolors="black", linewidths=0.3)
         upper.set(ylabel="azimuth (°)", ylim=(-180, 180), yticks=range(-180, 181, 90))
         upper.set_title("Direction score, with the reported sources coloured by id")
-        lowest = (
-            0 if self._search.space.dimensions < 3 and self._search.space.side[2] > 0.99 else -90
-        )
+        lowest = 0 if self._space.dimensions < 3 and self._space.side[2] > 0.99 else -90
         lower.set(xlabel="time (s)", ylabel="elevation (°)", ylim=(lowest - 5, 95))
         lower.grid(alpha=0.3)
         self._figure.savefig(self._path)

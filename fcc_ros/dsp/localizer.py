@@ -38,9 +38,7 @@ class Localizer:
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
         for_pairs, for_directions = _split(settings)
         self.estimator = TdoaEstimator(array, sample_rate, **for_pairs)
-        self.finder = DirectionFinder(
-            DoaSettings(**for_directions), self.estimator.kernel != "numpy"
-        )
+        self.finder = DirectionFinder(DoaSettings(**for_directions), self.estimator.kernel)
         self.finder.adopt(self.estimator.plan.blank_records)
 
     def process(self, samples: ArrayLike) -> list[Report]:
@@ -69,10 +67,10 @@ class Localizer:
 
     def locate(self, pairs: Pairs) -> list[Report]:
         """The second half of `process`, for callers that also want the estimator's pairs."""
-        return [
-            Report(time, self.finder.process(records, time))
-            for records, time in zip(pairs.records, pairs.time.tolist(), strict=True)
-        ]
+        framing, newest = self.estimator.plan.framing, pairs.newest_samples
+        rate = framing.sample_rate
+        found = self.finder.process(pairs.records, newest.start / rate, framing.step / rate)
+        return list(map(Report, [sample / rate for sample in newest], found))
 
 
 def _split(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from fcc_ros.config.limits import MAX_LAGS, MAX_MICS
 from fcc_ros.errors import FccError
 
 _MOST_PAIRS = MAX_MICS * (MAX_MICS - 1) // 2
+_GUESSED_FILL = 0.3  # of such a band, as speech fills it in a block
 
 Records = NDArray[np.void]
 if TYPE_CHECKING:
@@ -60,6 +62,12 @@ def baselines_of(records: Records) -> NDArray[np.float64]:
     return np.stack([records[axis] for axis in "xyz"], axis=-1).astype(float)
 
 
+def positions_of(records: Records) -> NDArray[np.float64]:
+    """Return (mics, 3), metres."""
+    first = records[records["mic_a"] == 0]
+    return first["position_a"][0] + np.vstack([np.zeros(3), baselines_of(first)])
+
+
 def slowness_of(records: Records) -> NDArray[np.float64]:
     """Return (pairs, 3), seconds: a pair's delay is its row times the source's unit vector."""
     baselines = baselines_of(records)
@@ -96,4 +104,30 @@ def checked_records(given: Records, default_weight: float) -> Records:
     sized = (spacings > 1e-6) & (records["max_tdoa"] > 1e-9) & (steps == steps[0])
     if not (sized & (records["max_tdoa"] <= steps * shape[1])).all():
         raise FccError("its baselines, max_tdoa and lag_step do not fit its curves")
+    if not (0 <= records["sphere_radius"][0] <= 1) or _lacks_positions(records):
+        raise FccError("its sphere_radius does not fit its position_a and its pairs")
+    if "autocorrelation" not in (given.dtype.names or ()):
+        records["autocorrelation"], records["bandwidth"] = _guess_sound(records)
     return records
+
+
+def _lacks_positions(records: Records) -> bool:
+    """Paths round a sphere need every pair, in order, and no microphone at its centre."""
+    if not records["sphere_radius"][0]:
+        return False
+    pairs = np.transpose(np.triu_indices(int((records["mic_a"] == 0).sum()) + 1, 1))
+    in_order = np.array_equal(pairs, np.c_[records["mic_a"], records["mic_b"]])
+    return not (in_order and np.linalg.norm(positions_of(records), axis=1).min() > 1e-4)
+
+
+def _guess_sound(records: Records) -> tuple[Floats, float]:
+    """Return an autocorrelation and a bandwidth for records that lack them.
+
+    They are those of a flat band from 0 Hz whose peak is as sharp as the block's peaks.
+    """
+    curves, lag_step = records["block_correlation"], float(records["lag_step"][0])
+    rows, peaks = np.arange(len(curves)), curves[:, 1:-1].argmax(axis=1) + 1
+    flanks = (curves[rows, peaks - 1] + curves[rows, peaks + 1]).sum() / 2
+    fall = 1 - flanks / max(curves[rows, peaks].sum(), 1e-9)
+    top = float(np.clip(math.sqrt(6 * max(fall, 0)) / math.pi, 0.02, 1))  # of the lags' own band
+    return np.sinc(top * np.arange(curves.shape[1])), _GUESSED_FILL * top / (2 * lag_step)

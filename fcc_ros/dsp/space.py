@@ -19,14 +19,6 @@ def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def add(a: Vector, b: Vector, times: float = 1.0) -> Vector:
-    return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]
-
-
-def scale(a: Vector, by: float) -> Vector:
-    return a[0] * by, a[1] * by, a[2] * by
-
-
 def direction_to_angles(direction: Vector) -> tuple[float, float]:
     """Return azimuth in (-pi, pi] and elevation, radians."""
     x, y, z = direction
@@ -64,25 +56,49 @@ def plane_wave_misfit(records: Records) -> float:
     return float(np.linalg.norm(residual) / np.linalg.norm(records["max_tdoa"]))
 
 
-class Space:
-    """The directions to search: a sphere, a flat array's upper half, or a line's half circle.
+def grid_of_places(dimensions: int, spacing: float, stretch: float = 1) -> NDArray[np.float64]:
+    """Return points (count, 3) about `spacing` apart, up to `stretch` from the origin.
 
-    What the array measures is a direction's part along its own axes. Distances and averages
-    are taken on that part, and `lift` makes a direction of it again.
+    They lie on a segment of x, on a disc in xy, or on the unit sphere and one further out.
+    """
+    if dimensions == 1:
+        return np.outer(np.linspace(-1, 1, math.ceil(4 * stretch / spacing) + 1), [stretch, 0, 0])
+    count = math.ceil(math.pi * (4 if dimensions == 3 else stretch**2) / spacing**2)
+    share, turn = (np.arange(count) + 0.5) / count, np.arange(count) * _GOLDEN_ANGLE
+    if dimensions == 2:
+        return stretch * np.sqrt(share)[:, None] * np.c_[np.cos(turn), np.sin(turn), 0 * turn]
+    radius = 2 * np.sqrt(share * (1 - share))
+    sphere = np.c_[radius * np.cos(turn), radius * np.sin(turn), 1 - 2 * share]
+    return np.vstack([sphere * size for size in np.unique(1 + (stretch - 1) * np.r_[0.1, 0.7])])
+
+
+class Space:
+    """The directions to search: a sphere, one side of a flat array, or a line's half circle.
+
+    dimensions: how many axes the array resolves. side: the unit vector toward what is searched.
+    axes: orthonormal rows (3, 3), the resolved axes and then the side.
     """
 
     def __init__(self, baselines: NDArray[np.float64]) -> None:
-        self._axes = resolved_axes(baselines)
-        self.dimensions = len(self._axes)
-        self._projector = [tuple(row) for row in (self._axes.T @ self._axes).tolist()]
-        self.side: Vector = (0.0, 0.0, 1.0)
+        resolved = resolved_axes(baselines)
+        self.dimensions, self.side = len(resolved), np.array([0.0, 0.0, 1.0])
         if self.dimensions < 3:
-            blind = np.eye(3) - self._axes.T @ self._axes
+            blind = np.eye(3) - resolved.T @ resolved
             preferred = blind[[2, 0, 1] if self.dimensions == 2 else [0, 1]]
             side = next(row for row in preferred if np.linalg.norm(row) > 0.02)
-            self.side = tuple((side / np.linalg.norm(side)).tolist())
+            self.side = side / np.linalg.norm(side)
+        rows = [*resolved, self.side]
+        self.axes = np.array([*rows, np.cross(rows[0], rows[1])][:3])
+        # Cross products hold in these axes only if they are right-handed.
+        self.axes[0] *= np.sign(np.linalg.det(self.axes))
 
-    def describe(self) -> str:
+    def grid(self, spacing: float) -> NDArray[np.float64]:
+        """Return unit vectors (points, 3) whose measured parts lie about `spacing` apart."""
+        places = grid_of_places(self.dimensions, spacing)
+        heights = np.sqrt(np.maximum(1 - (places**2).sum(axis=1, keepdims=True), 0))
+        return places @ self.axes + heights * self.side
+
+    def describe(self, max_elevation_deg: float) -> str:
         if self.dimensions == 3:
             return "the array is three-dimensional: searching the whole sphere"
         side = "({:g}, {:g}, {:g})".format(*(round(part, 2) + 0.0 for part in self.side))
@@ -91,32 +107,11 @@ class Space:
                 "the microphones lie on a line, which only gives a cone: "
                 f"searching the half plane toward {side}"
             )
-        which = "upper side" if self.side[2] > 0.999 else f"side toward {side}"
-        return f"the array is flat and cannot tell its two sides apart: searching the {which}"
-
-    def project(self, direction: Vector) -> Vector:
-        x, y, z = self._projector
-        return dot(x, direction), dot(y, direction), dot(z, direction)
-
-    def lift(self, part: Vector) -> Vector:
-        square = dot(part, part)
-        if square > 1 or (self.dimensions == 3 and square > 0):
-            return scale(part, 1 / math.sqrt(square))
-        return add(part, self.side, math.sqrt(1 - square))
-
-    def grid(self, spacing: float) -> NDArray[np.float64]:
-        """Return unit vectors (points, 3) whose measured parts lie about `spacing` apart."""
-        if self.dimensions == 1:
-            parts = np.linspace(-1, 1, math.ceil(4 / spacing) + 1)[:, None]
-        else:
-            count = math.ceil((4 if self.dimensions == 3 else 1) * math.pi / spacing**2)
-            share, turn = (np.arange(count) + 0.5) / count, np.arange(count) * _GOLDEN_ANGLE
-            if self.dimensions == 3:
-                radius = 2 * np.sqrt(share * (1 - share))
-                return np.c_[radius * np.cos(turn), radius * np.sin(turn), 1 - 2 * share]
-            # Most talkers are near the horizon, the disc's rim, so it gets a ring of its own.
-            rim = np.linspace(0, math.tau, math.ceil(math.tau / spacing), endpoint=False)
-            radius, turn = np.r_[np.sqrt(share), np.full(len(rim), 0.99)], np.r_[turn, rim]
-            parts = np.c_[radius * np.cos(turn), radius * np.sin(turn)]
-        heights = np.sqrt(np.maximum(1 - (parts**2).sum(axis=1, keepdims=True), 0))
-        return parts @ self._axes + heights * self.side
+        flat = "the array is flat and cannot tell its two sides apart: searching the"
+        if self.side[2] > 0.999:
+            return f"{flat} {'upper' if max_elevation_deg > 0 else 'lower'} side"
+        cure = "max_elevation_deg and min_elevation_deg choose between the two"
+        return (
+            f"{flat} side toward {side}. It is not level, so a source's mirror image has another "
+            f"azimuth: {cure if self.side[2] > 0.05 else 'one behind it is reported in front'}"
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fcc_ros.config.parameters import Parameters
 from fcc_ros.config.settings import BlockSettings, DoaSettings
 from fcc_ros.dsp.delays.plan import PHAT_WEIGHT
 from fcc_ros.dsp.directions.finder import DirectionFinder
+from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import Records, checked_records
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
@@ -31,10 +33,12 @@ class DoaSearch(FccNode):
 
     def __init__(self, parameters: Parameters, composed: bool) -> None:
         super().__init__("doa_search", parameters)
-        self._finder = DirectionFinder(DoaSettings.pick(self.given))
+        self._finder = DirectionFinder(DoaSettings.pick(self.given), choose_kernel("auto"))
+        self.hand_over: Callable[[list[Source], int], None] | None = None
         self._input, self._described = Input(), ""
         self._found: list[Source] = []
         self._stamp, self._time, self._interval = 0, 0.0, BlockSettings.block_duration
+        self._since = math.inf
         self._doa = self.advertise(PoseStamped, "doa")
         self._sources = self.advertise(PointCloud2, "doa/sources")
         self._markers = self.advertise(MarkerArray, "doa/markers")
@@ -45,7 +49,8 @@ class DoaSearch(FccNode):
     def on_records(self, records: Records, stamp: int, frame_id: str) -> None:
         self._advance(stamp)
         with self.lock:
-            self._found = sources = self._finder.process(records, self._time)
+            (sources,) = self._finder.process(records[None], self._time, self._interval)
+            self._found = sources
         self._input.accept()
 
         self.look_for_subscribers()
@@ -59,6 +64,8 @@ class DoaSearch(FccNode):
         if self._markers.wanted:
             lifetime = round(max(0.2, 2 * self._interval) * NANOSECONDS)
             self._markers.publish(make_markers(records, sources, stamp, frame_id, lifetime))
+        if self.hand_over:
+            self.hand_over(sources, stamp)
         if self._finder.description is not self._described:
             self._described = self._finder.description
             self.inform(self._described)
@@ -78,8 +85,11 @@ class DoaSearch(FccNode):
 
     def _advance(self, stamp: int) -> None:
         """Stamps stand still while simulated time does, but sources must age with the audio."""
-        if 0 < stamp - self._stamp <= 2 * NANOSECONDS:
-            self._interval = (stamp - self._stamp) / NANOSECONDS
+        since = (stamp - self._stamp) / NANOSECONDS
+        # A gap is longer than the step before it. Two equal steps in a row are the interval.
+        if 0 < since <= 2 and since < 1.5 * self._since:
+            self._interval = since
+        self._since = since if since > 0 else self._since
         self._time = self._time + self._interval if stamp == self._stamp else stamp / NANOSECONDS
         self._stamp = stamp
 

@@ -3,102 +3,78 @@
 from __future__ import annotations
 
 import math
-from itertools import count
 
 from fcc_ros.config.settings import DoaSettings
-from fcc_ros.dsp.directions.advice import (
-    MISFIT_WARNING,
-    STEADY_NOTICE,
-    GeometryWatch,
-    SteadySoundWatch,
-)
-from fcc_ros.dsp.directions.detector import Detection, Detector
-from fcc_ros.dsp.directions.search import DirectionSearch, Peak
-from fcc_ros.dsp.directions.tracker import Tracker, Untracked
-from fcc_ros.dsp.directions.zone import Zone
+from fcc_ros.dsp.directions.advice import Adviser
+from fcc_ros.dsp.directions.geometry import Geometry
+from fcc_ros.dsp.directions.model import Model
+from fcc_ros.dsp.directions.native import NativeEngine
+from fcc_ros.dsp.directions.reference import NumpyEngine
+from fcc_ros.dsp.directions.step import Timing
 from fcc_ros.dsp.records import Records, geometry_of
 from fcc_ros.dsp.source import Source
 
-# Two directions are one source while their delays differ by less than this many seconds.
-_REACH_DELAY = 4.5e-5
-_REACHES = (0.2, 0.4)  # radians
+_FRAME_LATENCY = 0.008  # seconds: a frame of 32 ms reaches half a hop further back than its hop
 
 
 class DirectionFinder:
-    """Fuses the pairs of each step into sources. All it knows of the array is in the records."""
+    """Fuses the pairs of each step into sources. All it knows of the array is in the records.
 
-    def __init__(self, settings: DoaSettings, use_kernel: bool = True) -> None:
-        self.configure(settings)
+    kernel: a variant of the C kernel, or "numpy".
+    """
+
+    def __init__(self, settings: DoaSettings, kernel: str) -> None:
+        self.settings, self._kernel, self._model = settings, kernel, Model()
         self.description = ""  # of the directions searched, once the geometry is known
-        self._use_kernel, self._ids = use_kernel, count()
-        self._geometry: object = None
-        self._fit = GeometryWatch()
-        self._time, self._idle = -math.inf, False
+        self._engine: NumpyEngine | NativeEngine | None = None
+        self._layout: object = None
+        self._time, self._idle = math.nan, True
 
-    def process(self, records: Records, time: float) -> list[Source]:
-        """Take one step's records (pairs,) and its time in seconds. Return the strongest first."""
-        if geometry_of(records) != self._geometry:
-            self.adopt(records)
-        weight = self.search.load(records, block_alone=True)
-        strongest = self.search.find()
-        detections = self._detect(strongest, weight)
-        heard = self._follow(detections, records, time)
-        self._watch(strongest, weight, records, time, busy=bool(heard))
-        sources = [
-            s for s in self._zone.confine(heard) if s.confidence >= self.settings.min_confidence
-        ]
-        return sources[: self.settings.max_sources]
+    def process(self, steps: Records, time: float, interval: float) -> list[list[Source]]:
+        """Take records (steps, pairs), `interval` seconds apart from `time` on.
+
+        Return each step's sources, strongest first.
+        """
+        if not len(steps):
+            return []
+        if not self._engine or geometry_of(steps[0]) != self._layout:
+            self.adopt(steps[0])
+        assert self._engine
+        found = self._engine.process(steps, self._timing(time, interval), None)
+        self._time, self._idle = time + (len(steps) - 1) * interval, not found[-1]
+        return found
 
     def configure(self, settings: DoaSettings) -> None:
-        self.settings, self._zone = settings, Zone(settings)
+        self.settings = settings
+        if self._engine:
+            self._engine.tune(settings)
+            self.description = self.geometry.space.describe(settings.max_elevation_deg)
 
     def adopt(self, records: Records) -> None:
-        """Prepare for the geometry of these records. `process` does so when it changes."""
-        reach = min(max(_REACH_DELAY / float(records["max_tdoa"].max()), _REACHES[0]), _REACHES[1])
-        self.search = DirectionSearch(records, self._use_kernel)
-        self.description = self.search.space.describe()
-        self._steady, self._fit = SteadySoundWatch(reach), GeometryWatch()
-        self._detector = Detector(self.search, self._steady, records)
-        self._tracker = Tracker(self.search.space, reach, self._ids)
-        self._untracked = Untracked(self.search.space)
-        self._geometry = geometry_of(records)
+        """Prepare for the geometry of records (pairs,). `process` does so when it changes."""
+        self.geometry, self._layout = Geometry(records), geometry_of(records)
+        self.restart(self._model)
+
+    def restart(self, model: Model) -> None:
+        """Forget all sources, and go on with these constants."""
+        basis = self.geometry, model, self._engine.next_id if self._engine else 0
+        in_numpy = self._kernel == "numpy"
+        self._engine = NumpyEngine(*basis) if in_numpy else NativeEngine(*basis, self._kernel)
+        self._model, self._adviser = model, Adviser(bool(self.geometry.sphere_radius))
+        self.configure(self.settings)
 
     @property
     def problems(self) -> list[str]:
-        return [MISFIT_WARNING] if self._fit.noticed else []
+        return self._adviser.problems(self._engine.symptoms()) if self._engine else []
 
     @property
     def notices(self) -> list[str]:
-        if not self._idle or not self._steady.noticed:
-            return []
-        return (
-            [STEADY_NOTICE] if self._zone.holds(self.search.space.lift(self._steady.place)) else []
-        )
+        return self._adviser.notices(self._engine.symptoms()) if self._engine and self._idle else []
 
-    def _detect(self, strongest: Peak, weight: float) -> list[Detection]:
-        gate, wanted = self.settings.min_confidence, self.settings.max_sources
-        return self._detector.detect(strongest, weight, gate, wanted, self._zone)
-
-    def _follow(self, detections: list[Detection], records: Records, time: float) -> list[Source]:
-        if self.settings.tracking:
-            return self._tracker.update(detections, time, self._steady.noticed)
-        self.search.load(records, block_alone=False)
-        averaged = self._detect(self.search.find(), _average_weight(records))
-        return self._untracked.update(detections, averaged, time, self._steady.noticed)
-
-    def _watch(self, peak: Peak, weight: float, records: Records, time: float, busy: bool) -> None:
-        elapsed = min(abs(time - self._time), 0.1)
-        self._time, self._idle = time, bool(weight) and not busy
-        if weight > 1:  # more new sound than chance gives
-            self._fit.update(records, time)
-            self._steady.contradict(peak.place, elapsed)
-        elif weight:
-            self._steady.update(peak.place, peak.score, elapsed, busy)
-
-
-def _average_weight(records: Records) -> float:
-    """Recover the weight w behind `correlation` from confidence = peak height * w / (w + 1)."""
-    in_use = records[records["weight"] > 0]
-    heights = in_use["correlation"].max(axis=1).sum()
-    trust = min(float(in_use["confidence"].sum() / heights), 0.999) if heights > 0 else 0.0
-    return trust / (1 - trust)
+    def _timing(self, time: float, interval: float) -> Timing:
+        elapsed = time - self._time
+        if not abs(elapsed - interval) > interval / 2:  # stamps jitter, but blocks do not
+            elapsed = interval
+        elif not -self._model.pause < elapsed < 2 * self._model.memory:
+            elapsed = 2 * self._model.memory  # a bag has looped, or the clock has stepped
+        return Timing(max(elapsed, interval), interval, interval / 2 + _FRAME_LATENCY)

@@ -1,65 +1,85 @@
-"""Where a source is heading: a constant-velocity Kalman filter.
-
-Its units are those of a direction's measured part, which are about radians.
-"""
+"""Where a source is: two Kalman filters, for rest and for motion, that interact (IMM)."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from fcc_ros.dsp.directions.detector import Detection
-from fcc_ros.dsp.space import add
+import numpy as np
 
-_SCATTER, _SCATTER_FREQUENCY = 0.03, 3400.0  # of a perfect detection, at that many Hz
-_LOWEST_FREQUENCY = 430.0
-_SCATTER_EVIDENCE = 8.0  # the evidence at which the variance is twice that
-_SPEED, _SPEED_TIME = 0.16, 3.0  # the spread of a new track's speed, and seconds that it lasts
-_ACCELERATION, _TURN = 0.037, 0.28  # a source at rest is held firmly; one that moves may also turn
-_CLEAN, _JUMP = 0.9, math.radians(3)  # this confident and this far off is a move, not an error
+from fcc_ros.dsp.directions.geometry import Geometry
+from fcc_ros.dsp.directions.likelihood import Lobe
+from fcc_ros.dsp.directions.model import Model
+from fcc_ros.dsp.records import Floats
 
-
-class Motion:
-    """All axes share one covariance: of the place, of place and speed, and of the speed."""
-
-    def __init__(self, detection: Detection) -> None:
-        self.place, self.velocity = detection.place, (0.0, 0.0, 0.0)
-        self._covariance = (variance_of(detection), 0.0, _SPEED**2)
-
-    @property
-    def spread(self) -> float:
-        """The standard deviation of the place."""
-        return math.sqrt(self._covariance[0])
-
-    def predict(self, elapsed: float) -> None:
-        place, both, speed = self._covariance
-        drag = math.exp(-elapsed / _SPEED_TIME)
-        noise = (_ACCELERATION + _TURN * math.hypot(*self.velocity)) ** 2 * elapsed
-        self.place = add(self.place, self.velocity, elapsed)
-        # A source that moves goes round the array, so its velocity turns with its azimuth.
-        (x, y, _), (vx, vy, vz) = self.place, self.velocity
-        turn = elapsed * (x * vy - y * vx) / max(x * x + y * y, 0.25)
-        cos, sin = drag * math.cos(turn), drag * math.sin(turn)
-        self.velocity = (cos * vx - sin * vy, sin * vx + cos * vy, drag * vz)
-        self._covariance = (
-            place + elapsed * (2 * both + elapsed * (speed + noise / 3)),
-            drag * (both + elapsed * (speed + noise / 2)),
-            drag * drag * speed + noise,
-        )
-
-    def correct(self, detection: Detection) -> None:
-        place, both, speed = self._covariance
-        surprise = add(detection.place, self.place, -1)
-        if detection.confidence > _CLEAN and math.hypot(*surprise) > _JUMP:
-            place += 1
-        total = place + variance_of(detection)
-        self.place = add(self.place, surprise, place / total)
-        self.velocity = add(self.velocity, surprise, both / total)
-        kept = 1 - place / total
-        self._covariance = (place * kept, both * kept, speed - both * both / total)
+_SPEED = np.array([0.0, 0.0, 0.0, 1.0])
 
 
-def variance_of(detection: Detection) -> float:
-    scatter = _SCATTER * _SCATTER_FREQUENCY / max(detection.frequency, _LOWEST_FREQUENCY)
-    return float(
-        scatter**2 * (1 + _SCATTER_EVIDENCE / detection.evidence) / detection.confidence**1.5
+class Gaussian(NamedTuple):
+    """Of a place, and of the speed at which it circles the vertical, in radians a second."""
+
+    mean: Floats  # (4,)
+    covariance: Floats  # (4, 4)
+
+
+def merge(parts: Sequence[Gaussian], weights: Sequence[float]) -> Gaussian:
+    shares = np.array(weights) / (sum(weights) + 1e-30)
+    mean = shares @ [part.mean for part in parts]
+    spreads = [part.covariance + np.outer(part.mean - mean, part.mean - mean) for part in parts]
+    return Gaussian(mean, np.tensordot(shares, np.array(spreads), 1))
+
+
+def start_moving(rest: Gaussian, model: Model) -> Gaussian:
+    """Its speed is then what it could have gained in one pause."""
+    still = np.diag(1 - _SPEED)
+    speeds = np.diag(_SPEED) * model.acceleration**2 * model.pause
+    return Gaussian(still @ rest.mean, still @ rest.covariance @ still + speeds)
+
+
+def circle(
+    state: Gaussian, seconds: float, up: Floats, side: float, geometry: Geometry, model: Model
+) -> Gaussian:
+    """Move on at the state's speed, which changes at random."""
+    place, angle = geometry.unfold(state.mean[:3], side), state.mean[3] * seconds
+    along = np.cross(up, place)
+    place = place + math.sin(angle) * along + (1 - math.cos(angle)) * np.cross(up, along)
+    per_speed = np.r_[np.cross(up, place) * geometry.measured * seconds, 0]
+    transition, kick = np.eye(4) + np.outer(per_speed, _SPEED), per_speed / 2 + _SPEED
+    noise = model.acceleration**2 * seconds * np.outer(kick, kick)
+    mean = np.r_[place * geometry.measured, state.mean[3]]
+    return Gaussian(mean, transition @ state.covariance @ transition.T + noise)
+
+
+def turn(state: Gaussian, rotation: Floats, side: float, geometry: Geometry) -> Gaussian:
+    """Follow the array's own rotation (3, 3). A source on its other side goes another way."""
+    transition = np.eye(4)
+    transition[:3, :3] = geometry.measured[:, None] * rotation
+    mean, mirrored = (
+        transition @ np.r_[geometry.unfold(state.mean[:3], which), state.mean[3]]
+        for which in (side, -side)
     )
+    doubt = np.outer(mean - mirrored, mean - mirrored)
+    return Gaussian(mean, transition @ state.covariance @ transition.T + doubt)
+
+
+def correct(state: Gaussian, lobe: Lobe, dimensions: int) -> tuple[Gaussian, float]:
+    """Return the state given that the lobe is the source's, and the density of the lobe's place.
+
+    Echoes throw a lobe far off now and then, so its error has a Cauchy distribution: a lobe that
+    surprises is taken again, with as much more variance.
+    """
+
+    def update(inflation: float) -> tuple[Gaussian, float, float]:
+        (mean, covariance), surprise, volume = state, 0.0, 1.0
+        for axis in range(dimensions):
+            variance = covariance[axis, axis] + inflation * lobe.variances[axis]
+            error, gain = lobe.place[axis] - mean[axis], covariance[axis] / variance
+            mean, covariance = mean + gain * error, covariance - np.outer(gain, covariance[axis])
+            surprise, volume = surprise + error**2 / variance, volume * math.tau * variance
+        return Gaussian(mean, covariance), surprise, volume
+
+    corrected, surprise, volume = update(1)
+    if surprise > dimensions:
+        corrected = update((1 + surprise) / (1 + dimensions))[0]
+    return corrected, 1 / math.sqrt(volume * (1 + surprise) ** (1 + dimensions))

@@ -1,177 +1,191 @@
-"""Follows sources from step to step: smooths them, bridges pauses and keeps their ids."""
+"""Which sources exist, and which lobe is whose: a multi-Bernoulli filter."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 
-from fcc_ros.dsp.directions.detector import Detection
-from fcc_ros.dsp.directions.motion import Motion, variance_of
-from fcc_ros.dsp.source import Source
-from fcc_ros.dsp.space import Space, Vector, direction_to_angles
+import numpy as np
 
-HOLD = 0.58  # seconds that a source is still reported after it was last heard
-_MEMORY = 3.0  # seconds that its id waits for it
-_MOST_TRACKS = 12
+from fcc_ros.config.limits import MAX_SOURCES
+from fcc_ros.dsp.directions import motion
+from fcc_ros.dsp.directions.geometry import Geometry
+from fcc_ros.dsp.directions.likelihood import Lobe
+from fcc_ros.dsp.directions.model import CERTAIN, NEGLIGIBLE, Model
+from fcc_ros.dsp.directions.motion import Gaussian
+from fcc_ros.dsp.directions.search import Search
+from fcc_ros.dsp.records import Floats
 
-# A track's strength is the fading sum of its detections' strengths.
-_FADING_TIME = 0.5  # seconds
-_SUSTAIN_STRENGTH = 0.1  # a weaker detection steers a source, but does not keep it alive
-# Nor does its dying echo, which lies this far off and has less than this share of its strength.
-_ECHO_DISTANCE, _ECHO_STRENGTH = 0.4, 0.12
-_BIRTH_STRENGTH, _WARY_BIRTH_STRENGTH = 0.15, 0.19  # weighed by clarity; see Tracker.update
-_REMEMBERED_STRENGTH = 0.04  # all that a dropped source keeps, so it must earn its return
-# Beside a stronger source a track may be its echo, so it needs this much, and this share of that.
-_SECOND_STRENGTH, _ECHO_SHARE = 2.0, 0.25
-_SEPARATION = math.radians(25)  # sources closer than this are one
-
-_REACH_GROWTH = 0.45  # for a second of silence, in which the source may have moved
-_LEAD = 0.2  # seconds of its own motion that a track reaches further
-# A hum or a low vowel may seem to come from far off the talker, so a known source reaches further
-# for a vague detection: by this many standard deviations, and this far at most.
-_VAGUE_REACH, _MOST_VAGUE = 1.4, 1.0
-_MOST_SPREAD = 0.18  # beside a steady sound, a vaguer track is not reported
-_MERGE = 0.6  # of the reach
+MOST_TRACKS = 2 * MAX_SOURCES  # those that sound, and as many that are remembered
 
 
-class _Track(Motion):
-    def __init__(self, detection: Detection, time: float) -> None:
-        super().__init__(detection)
-        self.heard = self.corrected = time
-        self.clarity, self.confidence = detection.clarity, detection.confidence
-        self.strength = detection.strength
-        self.id: int | None = None
-        self.established = False  # it is a source
-        self.proven = False  # even beside a stronger one
+@dataclass
+class Track:
+    """A source that may exist."""
 
-    def age(self, elapsed: float) -> None:
-        self.predict(elapsed)
-        self.strength *= math.exp(-elapsed / _FADING_TIME)
+    modes: list[Gaussian]  # at rest, and moving
+    moving: float  # the probability of the second
+    existence: float
+    lead: float  # the log probability that it is the one that sounds most
+    energy: float  # of its lobes, fading
+    confidence: float  # the mean of its lobes', by their energy
+    novelty: float  # likewise
+    bearing: Lobe | None  # its lobe in this block, if that is more likely than not
+    absence: float = 0.0  # seconds since it last existed more likely than not
+    side: float = 1.0  # -1 behind a flat array
+    id: int = -1  # until it is reported
 
-    def hear(self, detection: Detection, time: float) -> None:
-        self.correct(detection)
-        strength = detection.strength
-        self.strength += strength
-        self.confidence += (detection.confidence - self.confidence) * strength / self.strength
-        self.clarity += (detection.clarity - self.clarity) * strength / self.strength
-        self.corrected = time
-        echo = (
-            math.dist(self.place, detection.place) > _ECHO_DISTANCE
-            and strength < _ECHO_STRENGTH * self.strength
-        )
-        if (strength >= _SUSTAIN_STRENGTH and not echo) or not self.established:
-            self.heard = time
+    @property
+    def state(self) -> Gaussian:
+        return motion.merge(self.modes, [1 - self.moving, self.moving])
 
 
 class Tracker:
-    """`reach`: how far from a track a detection may lie and still belong to it."""
+    """tracks: the likeliest to lead comes first."""
 
-    def __init__(self, space: Space, reach: float, ids: Iterator[int]) -> None:
-        self._space, self._reach, self._ids = space, reach, ids
-        self._tracks: list[_Track] = []
-        self._time = -math.inf
+    def __init__(self, geometry: Geometry, model: Model) -> None:
+        self.tracks: list[Track] = []
+        self._geometry, self.model = geometry, model
 
-    def update(self, detections: list[Detection], time: float, wary: bool) -> list[Source]:
-        """Take one step's detections, strongest first. Return the sources, strongest first.
+    def predict(self, elapsed: float, up: Floats, rotation: Floats | None) -> None:
+        geometry, model = self._geometry, self.model
+        survival, drift = math.exp(-elapsed / model.memory), np.r_[geometry.measured, 0]
+        for track in self.tracks:
+            # A source that has fallen silent is remembered where it was.
+            seconds, moving = min(elapsed, model.memory) * track.existence, track.moving
+            switch = model.moving_share * seconds / model.memory
+            stays, starts = (1 - moving) * (1 - switch), (1 - moving) * switch
+            stops, goes_on = moving * switch, moving * (1 - switch)
+            both = [motion.start_moving(track.modes[0], model), track.modes[1]]
+            rest = motion.merge(both, [stays, stops])
+            moved = motion.merge(both, [starts, goes_on])
+            modes = [rest, motion.circle(moved, seconds, up, track.side, geometry, model)]
+            if rotation is not None:
+                modes = [motion.turn(mode, rotation, track.side, geometry) for mode in modes]
+            noise = np.diag(drift * model.drift**2 * elapsed)
+            track.modes = [Gaussian(mean, covariance + noise) for mean, covariance in modes]
+            track.moving, track.absence = starts + goes_on, track.absence + elapsed
+            track.existence *= survival
+            track.energy *= survival
+            track.lead = math.log(math.exp(track.lead) * survival + (1 - survival) / MAX_SOURCES)
 
-        wary: a steady sound is about, whose flicker and echoes may pass for a faint source.
+    def update(self, lobes: list[Lobe], interval: float) -> None:
+        """Take the lobes of a block of `interval` seconds."""
+        starts = -math.expm1(-interval / self.model.memory)
+        fits = [self._fit(track, lobes, interval) for track in self.tracks]
+        odds = np.array([weights.sum(axis=0) for _, weights in fits]).reshape(len(fits), len(lobes))
+        births = starts * np.array([lobe.likelihood for lobe in lobes])
+        free, claims = _associate(odds, 1 + births)
+        for track, (states, weights), share in zip(self.tracks, fits, free, strict=True):
+            self._hear(track, lobes, states, weights * share, interval)
+        for lobe, existence in zip(lobes, births / (1 + births + claims), strict=True):
+            if existence >= NEGLIGIBLE:
+                self.tracks.append(self._born(lobe, existence, starts))
+
+    def rank(self, search: Search, curves: Floats, bands: float) -> None:
+        """Let each track gain by its score on the block's whole curves. Then sort and prune."""
+        for track in self.tracks if bands else ():
+            place = track.state.mean[:3]
+            score = float(search.score(place, curves)) / max(float(np.linalg.norm(place)), 1)
+            track.lead += self.model.dominance * math.sqrt(bands) * max(score, 0) ** 2
+        total = np.logaddexp.reduce([-math.inf, *(track.lead for track in self.tracks)])
+        for track in self.tracks:
+            track.lead = max(track.lead - total, -CERTAIN)
+            track.absence *= track.existence <= 0.5
+        self.tracks.sort(key=lambda track: -math.exp(track.lead) * track.existence)
+        self._prune()
+
+    def _chances(self, track: Track, interval: float) -> tuple[float, float]:
+        """Return the probabilities that a block holds its sound, and that it exists but pauses.
+
+        A faint source is heard in fewer blocks. One that has ended may start again where it was.
         """
-        # Time runs back when a bag loops, and by a little when stamps jitter.
-        self._tracks = [track for track in self._tracks if -HOLD <= time - track.heard <= _MEMORY]
-        for track in self._tracks:
-            track.age(max(time - self._time, 0))
-        self._time = time
-        for detection in detections:
-            self._assign(detection, time)
-        if len(self._tracks) > 1:
-            self._tracks.sort(key=lambda track: -track.strength)
-            self._merge_neighbours()
-        return self._report(time, wary)
+        sounds = -math.expm1(-interval / self.model.pause * (1 + track.novelty**4) / 2)
+        starts = -math.expm1(-interval / self.model.memory)
+        heard = track.existence * sounds + (1 - track.existence) * starts
+        return heard, track.existence * (1 - sounds)
 
-    def _assign(self, detection: Detection, time: float) -> None:
-        near, vagueness = [], min(_VAGUE_REACH * math.sqrt(variance_of(detection)), _MOST_VAGUE)
-        for index, track in enumerate(self._tracks):
-            reach = self._reach + _REACH_GROWTH * min(abs(time - track.heard), 1)
-            reach += _LEAD * math.hypot(*track.velocity)
-            reach += vagueness if track.id is not None else 0
-            if (distance := math.dist(track.place, detection.place)) < reach:
-                near.append((track.id is None, distance / reach, index))
-        if not near:
-            self._tracks.append(_Track(detection, time))
-            return
-        track = self._tracks[min(near)[2]]  # a known source goes before a candidate
-        if track.corrected != time:  # otherwise this is what is left of a stronger detection
-            track.hear(detection, time)
+    def _fit(
+        self, track: Track, lobes: list[Lobe], interval: float
+    ) -> tuple[list[list[Gaussian]], Floats]:
+        """Return the state after each lobe, and the odds of that over a pause: (modes, lobes)."""
+        space, heard = self._geometry.space, self._chances(track, interval)[0]
+        states: list[list[Gaussian]] = [[], []]
+        odds = np.zeros((2, len(lobes)))
+        for mode, share in enumerate([1 - track.moving, track.moving]):
+            for index, lobe in enumerate(lobes):
+                state, density = motion.correct(track.modes[mode], lobe, space.dimensions)
+                states[mode].append(state)
+                odds[mode, index] = share * density * self._geometry.volume * lobe.likelihood
+        return states, odds * heard / (1 - heard)
 
-    def _merge_neighbours(self) -> None:
-        kept: list[_Track] = []
-        for track in self._tracks[:_MOST_TRACKS]:
-            near = (k for k in kept if math.dist(k.place, track.place) < _MERGE * self._reach)
-            stronger = next(near, None)
-            if stronger is None:
+    def _hear(
+        self,
+        track: Track,
+        lobes: list[Lobe],
+        states: list[list[Gaussian]],
+        odds: Floats,
+        interval: float,
+    ) -> None:
+        silent = np.array([1 - track.moving, track.moving])
+        total = 1 + odds.sum()
+        heard, paused = self._chances(track, interval)
+        pausing = paused / (1 - heard)
+        track.existence = 1 - (1 - pausing) / total
+        track.modes = [
+            motion.merge([track.modes[mode], *states[mode]], [silent[mode], *odds[mode]])
+            for mode in (0, 1)
+        ]
+        track.moving, track.bearing = (silent[1] + odds[1].sum()) / total, None
+        for lobe, probability in zip(lobes, odds.sum(axis=0) / total, strict=True):
+            track.energy += probability * lobe.energy
+            share = probability * lobe.energy / (track.energy + 1e-30)
+            track.confidence += share * (lobe.confidence - track.confidence)
+            track.novelty += share * (lobe.novelty - track.novelty)
+            track.bearing = lobe if probability > 0.5 else track.bearing
+
+    def _born(self, lobe: Lobe, existence: float, starts: float) -> Track:
+        variances = np.r_[lobe.variances * self._geometry.measured, 0]
+        rest = Gaussian(np.r_[lobe.place, 0], np.diag(variances))
+        return Track(
+            modes=[rest, motion.start_moving(rest, self.model)],
+            moving=self.model.moving_share,
+            existence=existence,
+            lead=math.log(starts / MAX_SOURCES),
+            energy=existence * lobe.energy,
+            confidence=lobe.confidence,
+            novelty=lobe.novelty,
+            bearing=lobe if existence > 0.5 else None,
+        )
+
+    def _prune(self) -> None:
+        """Of two tracks at one place the first stays, with the older id."""
+        kept: list[Track] = []
+        for track in self.tracks:
+            gone = track.absence > self.model.memory if track.id >= 0 else False
+            if gone or (track.id < 0 and track.existence < NEGLIGIBLE) or len(kept) == MOST_TRACKS:
+                continue
+            place, near = track.state.mean[:3], self.model.separation / 2
+            twin = next((k for k in kept if math.dist(k.state.mean[:3], place) < near), None)
+            if twin is None:
                 kept.append(track)
-            elif track.id is not None and (stronger.id is None or track.id < stronger.id):
-                stronger.id = track.id
-        self._tracks = kept
-
-    def _report(self, time: float, wary: bool) -> list[Source]:
-        sources: list[Source] = []
-        for track in self._tracks:
-            if time - track.heard > HOLD:
-                track.established = track.proven = False
-                track.strength = min(track.strength, _REMEMBERED_STRENGTH)
                 continue
-            track.proven |= _is_no_echo(track.strength, self._tracks[0].strength)
-            leads = track is self._tracks[0] and _is_a_source(track, wary)
-            leads &= not wary or track.spread < _MOST_SPREAD
-            track.established |= leads or track.proven
-            if not (track.proven if sources else track.established):
-                continue
-            direction = self._space.lift(track.place)
-            if not sources or _stands_apart(direction, sources, self._space):
-                if track.id is None:
-                    track.id = next(self._ids)
-                sources.append(Source(track.id, direction, track.confidence))
-        return sources
+            twin.id = min((id for id in (twin.id, track.id) if id >= 0), default=-1)
+            twin.energy += track.energy
+            twin.existence = max(twin.existence, track.existence)
+            twin.bearing = twin.bearing or track.bearing
+        self.tracks = kept
 
 
-class Untracked:
-    """In place of the tracker: the peaks of the averaged curves, numbered from the strongest.
+def _associate(odds: Floats, unclaimed: Floats) -> tuple[Floats, Floats]:
+    """Share lobes among tracks, one each at most, by two rounds of belief propagation.
 
-    Those curves outlast their sound, so they count only for HOLD after a clear detection.
+    odds: (tracks, lobes), that a track made a lobe. unclaimed: (lobes,), that none did.
+    Return how far each lobe is free for each track, and the sum of the claims on each lobe.
     """
-
-    def __init__(self, space: Space) -> None:
-        self._space, self._heard = space, -math.inf
-
-    def update(
-        self, new: list[Detection], averaged: list[Detection], time: float, wary: bool
-    ) -> list[Source]:
-        if new and _is_a_source(new[0], wary):
-            self._heard = time
-        if abs(time - self._heard) > HOLD:
-            return []
-        sources: list[Source] = []
-        for detection in averaged:
-            direction = self._space.lift(detection.place)
-            clear = not sources or _is_no_echo(detection.strength, averaged[0].strength)
-            if clear and _stands_apart(direction, sources, self._space):
-                sources.append(Source(len(sources), direction, detection.confidence))
-        return sources
-
-
-def _is_a_source(heard: _Track | Detection, wary: bool) -> bool:
-    """A faint sound from one clear direction is one. A room's creak from all over is not."""
-    return heard.strength * heard.clarity >= (_WARY_BIRTH_STRENGTH if wary else _BIRTH_STRENGTH)
-
-
-def _is_no_echo(strength: float, strongest: float) -> bool:
-    return strength >= max(_SECOND_STRENGTH, _ECHO_SHARE * strongest)
-
-
-def _stands_apart(direction: Vector, stronger: list[Source], space: Space) -> bool:
-    """Floor and ceiling mirror a talker at the talker's own azimuth."""
-    azimuth = direction_to_angles(direction)[0]
-    if space.dimensions == 1:
-        return all(math.dist(direction, s.direction) > _SEPARATION for s in stronger)
-    return all(abs(math.remainder(azimuth - s.azimuth, math.tau)) > _SEPARATION for s in stronger)
+    other_tracks, other_lobes = (1 - np.eye(count) for count in odds.shape)
+    free = np.broadcast_to(1 / unclaimed, odds.shape)
+    for _ in range(2):
+        claims = odds / (1 + (odds * free) @ other_lobes)
+        free = 1 / (unclaimed + other_tracks @ claims)
+    return free, claims.sum(axis=0)

@@ -4,39 +4,48 @@ from __future__ import annotations
 
 import math
 
-from fcc_ros.config.settings import DoaSettings
-from fcc_ros.dsp.source import Source
-from fcc_ros.dsp.space import Vector, angles_to_direction, direction_to_angles
+import numpy as np
 
-_ELEVATION_SLACK = math.radians(5)  # a source just past a limit is reported on it
+from fcc_ros.config.settings import DoaSettings
+from fcc_ros.dsp.records import Floats
+from fcc_ros.dsp.space import angles_to_direction, direction_to_angles
+
+ELEVATION_SLACK = math.radians(5)  # a source just past a limit is reported on it
 
 
 class Zone:
+    """sectors: (count, 2), the start and the width of each ignored one. All is in radians."""
+
     def __init__(self, settings: DoaSettings) -> None:
-        edges = settings.ignore_sectors_deg
-        self._sectors = [
-            (start, 360 if end - start >= 360 else (end - start) % 360)
-            for start, end in zip(edges[::2], edges[1::2], strict=True)
-        ]
-        lowest, highest = settings.min_elevation_deg, settings.max_elevation_deg
-        self._elevations = math.radians(lowest), math.radians(highest)
-        self.is_everywhere = not edges and highest - lowest == 180
+        edges = np.reshape(settings.ignore_sectors_deg, (-1, 2))
+        widths = edges[:, 1] - edges[:, 0]
+        self.sectors = np.radians(np.c_[edges[:, 0], np.where(widths >= 360, 360, widths % 360)])
+        self.lowest = math.radians(settings.min_elevation_deg)
+        self.highest = math.radians(settings.max_elevation_deg)
 
-    def holds(self, direction: Vector) -> bool:
-        azimuth, elevation = direction_to_angles(direction)
-        if any((math.degrees(azimuth) - start) % 360 <= width for start, width in self._sectors):
-            return False
-        return abs(self._limit(elevation) - elevation) <= _ELEVATION_SLACK
+    @property
+    def is_everywhere(self) -> bool:
+        return not len(self.sectors) and self.highest - self.lowest == math.pi
 
-    def confine(self, sources: list[Source]) -> list[Source]:
-        """Return the sources that lie in the zone, with their elevations within its limits."""
-        if self.is_everywhere:
-            return sources
-        return [
-            Source(s.id, angles_to_direction(s.azimuth, self._limit(s.elevation)), s.confidence)
-            for s in sources
-            if self.holds(s.direction)
-        ]
+    def prefers_mirror(self, direction: Floats, mirrored: Floats) -> bool:
+        """Whether the elevation limits choose the far side of a flat array.
 
-    def _limit(self, elevation: float) -> float:
-        return min(max(elevation, self._elevations[0]), self._elevations[1])
+        Talkers are near the horizon. So a limit that merely shuts out the ceiling does not move
+        a sound from there to the floor.
+        """
+        own, other = (math.asin(np.clip(z, -1, 1)) for z in (direction[2], mirrored[2]))
+        plausible = abs(other) < abs(own) - ELEVATION_SLACK or self.highest <= 0
+        return plausible and self._excess(other) < self._excess(own)
+
+    def confine(self, direction: Floats) -> Floats | None:
+        """Return the direction with its elevation within the limits, or None if it is ignored."""
+        azimuth, elevation = direction_to_angles(tuple(direction))
+        starts, widths = self.sectors.T
+        excess = self._excess(elevation)
+        if ((azimuth - starts) % math.tau <= widths).any() or excess > ELEVATION_SLACK:
+            return None
+        limited = min(max(elevation, self.lowest), self.highest)
+        return np.array(angles_to_direction(azimuth, limited)) if excess else direction
+
+    def _excess(self, elevation: float) -> float:
+        return max(self.lowest - elevation, elevation - self.highest, 0)

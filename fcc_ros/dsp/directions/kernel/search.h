@@ -1,39 +1,286 @@
-/* The direction search. NumpySearch in search.py does the same. */
+/* The peaks of one step's curves. search.py does the same. */
 #ifndef FCC_SEARCH_H
 #define FCC_SEARCH_H
 
-#include "records.h"
+#include "arena.h"
+#include "directions.h"
+#include "vector.h"
 
-/* Curves are upsampled FCC_UPSAMPLING times with a filter of FCC_TAPS taps. */
-enum { FCC_UPSAMPLING = 4, FCC_TAPS = 6 };
-
-/* Tables that the caller owns. A group is a set of pairs with equal or opposite baselines. */
-typedef struct {
-    size_t pairs, groups, lags, points;
-    const int32_t *members;  /* (pairs): 1 + its group, negative where the baseline is opposite */
-    const float *filter;     /* (FCC_TAPS, FCC_UPSAMPLING) */
-    const float *slopes;     /* (groups, 3): fine lags per unit of direction */
-    const float *grid;       /* (points, 3) */
-    const uint16_t *indices; /* (points, groups): the fine lag of each grid point */
-    const float *pole;       /* (3): refinement moves around it and toward it */
-    float spacing;           /* of the grid, radians */
-    float *sizes;            /* (groups): the pairs in use */
-    float *lobe;             /* (2, fcc_fine_lags()): scratch */
-    float *merged;           /* (groups, lags): scratch */
-    float *fine;             /* (groups, fcc_fine_lags()): the curves that fcc_find() reads */
-} fcc_search;
-
-static inline size_t fcc_fine_lags(size_t lags) { return (lags - FCC_TAPS + 1) * FCC_UPSAMPLING; }
+enum { UPSAMPLING = FCC_UPSAMPLING };
 
 typedef struct {
-    float direction[3], score;
-    float flank; /* the mean score one lag either side */
-} fcc_peak;
+    fcc_geometry config;
+    quad measured, softness;
+    size_t groups, lags, blocks, width, stride; /* a fine curve has `width` values, in a row of `stride` */
+    int32_t *members;
+    quad *filter, *slopes, *jacobian;
+    float *grid, *positions;
+    uint16_t *indices; /* (blocks, groups, LANES); the last point repeats where they run out */
+    float *merged, *shares; /* (groups, lags), and each group's share of the pairs in use */
+    float *fine;            /* (groups, stride) */
+    float *mirrored, *lobe;   /* the autocorrelation on both sides of lag 0, and upsampled */
+    float *integral;          /* (lags): its integral from lag 0 */
+    float *delays, *nearby;   /* (groups), fine lags */
+    float *gradients, *bends; /* (groups): of the curves at `delays` */
+} search;
 
-typedef struct {
-    float (*merge)(const fcc_search *, const void *records, size_t curve);
-    fcc_peak (*find)(const fcc_search *);
-    float (*take_out)(const fcc_search *, const float direction[3], float share, float reach);
-} search_variant;
+static void lay_out_search(search *s, const fcc_geometry *c, arena *memory) {
+    size_t groups = (size_t)c->groups, lags = (size_t)c->lags, taps = (size_t)c->taps;
+    s->config = *c;
+    s->groups = groups, s->lags = lags;
+    s->blocks = round_up((size_t)c->points, LANES) / LANES;
+    s->width = fcc_fine_width(c);
+    s->stride = round_up(s->width, LANES);
+    s->members = take(memory, (size_t)c->pairs, sizeof(int32_t));
+    s->filter = take(memory, taps, sizeof(quad));
+    s->slopes = take(memory, groups, sizeof(quad));
+    s->jacobian = c->sphere_radius > 0 ? take(memory, groups, sizeof(quad)) : s->slopes;
+    s->grid = take(memory, 3 * (size_t)c->points, sizeof(float));
+    s->positions = take(memory, 3 * (size_t)c->mics, sizeof(float));
+    s->indices = take(memory, s->blocks * LANES * groups, sizeof(uint16_t));
+    s->merged = take(memory, groups * lags, sizeof(float));
+    s->fine = take(memory, groups * s->stride, sizeof(float));
+    s->mirrored = take(memory, 2 * lags - 1, sizeof(float));
+    s->lobe = take(memory, (2 * lags - taps) * UPSAMPLING + LANES, sizeof(float));
+    s->integral = take(memory, lags, sizeof(float));
+    float **rows[] = {&s->shares, &s->delays, &s->nearby, &s->gradients, &s->bends};
+    for (size_t n = 0; n < sizeof rows / sizeof *rows; n++) *rows[n] = take(memory, groups, sizeof(float));
+}
+
+static void search_prepare(search *s, const fcc_tables *t) {
+    const fcc_geometry *c = &s->config;
+    memcpy(s->members, t->members, (size_t)c->pairs * sizeof(int32_t));
+    memcpy(s->filter, t->filter, (size_t)c->taps * sizeof(quad));
+    memcpy(s->slopes, t->slopes, s->groups * sizeof(quad));
+    memcpy(s->grid, t->grid, 3 * (size_t)c->points * sizeof(float));
+    if (c->mics) memcpy(s->positions, t->positions, 3 * (size_t)c->mics * sizeof(float));
+    for (size_t point = 0, last = (size_t)c->points - 1; point < s->blocks * LANES; point++)
+        for (size_t group = 0; group < s->groups; group++)
+            s->indices[(point / LANES * s->groups + group) * LANES + point % LANES] =
+                t->indices[(point < last ? point : last) * s->groups + group];
+    for (int32_t axis = 0; axis < c->dimensions; axis++) s->measured[axis] = 1, s->softness[axis] = 1 / c->sensitivity[axis];
+}
+
+/* Four lags at once, which keeps four sums in flight. */
+STAGE void upsample(const search *s, float *to, const float *from, size_t count) {
+    size_t taps = (size_t)s->config.taps, ends = count - taps + 1, lag = 0;
+    for (; lag + 4 <= ends; lag += 4) {
+        quad sums[4] = {{0}};
+        for (size_t tap = 0; tap < taps; tap++) {
+            UNROLL for (size_t k = 0; k < 4; k++) sums[k] += s->filter[tap] * from[lag + k + tap];
+        }
+        UNROLL for (size_t k = 0; k < 4; k++) store_quad(to + (lag + k) * UPSAMPLING, sums[k]);
+    }
+    for (; lag < ends; lag++) {
+        quad sum = {0};
+        for (size_t tap = 0; tap < taps; tap++) sum += s->filter[tap] * from[lag + tap];
+        store_quad(to + lag * UPSAMPLING, sum);
+    }
+}
+
+INLINE const fcc_record *record_at(const search *s, const void *records, size_t pair) {
+    return (const fcc_record *)((const char *)records + pair * fcc_record_size(s->lags));
+}
+
+INLINE const float *curve_of(const search *s, const fcc_record *record, size_t curve) {
+    return (const float *)(record + 1) + curve * s->lags;
+}
+
+/* Averages one curve of the records in use into `fine`. Returns one of them, or NULL. */
+STAGE const fcc_record *load_curves(const search *s, const void *records, size_t curve) {
+    const fcc_record *in_use = NULL;
+    size_t lags = s->lags, pairs = (size_t)s->config.pairs, used = 0;
+    for (size_t pair = 0; pair < pairs; pair++) used += record_at(s, records, pair)->weight > 0;
+    float share = used ? 1 / (float)used : 0;
+    memset(s->merged, 0, s->groups * lags * sizeof(float));
+    memset(s->shares, 0, s->groups * sizeof(float));
+    for (size_t pair = 0; pair < pairs; pair++) {
+        const fcc_record *record = record_at(s, records, pair);
+        if (!(record->weight > 0)) continue;
+        int32_t member = s->members[pair];
+        size_t group = (size_t)(member < 0 ? -member : member) - 1;
+        const float *restrict from = curve_of(s, record, curve);
+        float *restrict to = s->merged + group * lags;
+        s->shares[group] += share;
+        if (member > 0) for (size_t lag = 0; lag < lags; lag++) to[lag] += share * from[lag];
+        else for (size_t lag = 0; lag < lags; lag++) to[lag] += share * from[lags - 1 - lag];
+        in_use = record;
+    }
+    for (size_t group = 0; group < s->groups; group++) upsample(s, s->fine + group * s->stride, s->merged + group * lags, lags);
+    return in_use;
+}
+
+STAGE void load_lobe(const search *s, const float *autocorrelation) {
+    size_t lags = s->lags;
+    for (size_t lag = 0; lag < lags; lag++) s->mirrored[lags - 1 + lag] = autocorrelation[lag];
+    for (size_t lag = 1; lag < lags; lag++) s->mirrored[lags - 1 - lag] = autocorrelation[lag];
+    upsample(s, s->lobe, s->mirrored, 2 * lags - 1);
+    float sum = 0;
+    for (size_t lag = 1; lag < lags; lag++) s->integral[lag] = sum += (autocorrelation[lag - 1] + autocorrelation[lag]) / 2;
+}
+
+INLINE int is_electrical(const search *s, quad place) { return s->config.zero_is_electrical && dot3(place, place) == 0; }
+
+/* Adds the part of a place that the array cannot measure, on one side. */
+INLINE quad unfold(const search *s, quad place, float side) {
+    if (s->config.dimensions == 3) return place;
+    quad blind = s->config.dimensions == 2 ? (quad){0, 0, 1} : (quad){0, 1};
+    return place + blind * (side * sqrtf(larger(1 - dot3(place, place), 0)));
+}
+
+INLINE quad lift(const search *s, quad place, float side) {
+    quad unfolded = unfold(s, place, side);
+    return unfolded / sqrtf(dot3(unfolded, unfolded) + 1e-30f);
+}
+
+static void delays_round_sphere(const search *s, quad place, float *to) {
+    size_t mics = (size_t)s->config.mics;
+    float leads[FCC_MAX_MICS], radius = s->config.sphere_radius;
+    float stretch = is_electrical(s, place) ? 0 : larger(length_of(place), 1);
+    quad direction = lift(s, place, 1);
+    for (size_t mic = 0; mic < mics; mic++) {
+        quad position = {s->positions[3 * mic], s->positions[3 * mic + 1], s->positions[3 * mic + 2]};
+        float distance = sqrtf(dot3(position, position)), height = fmaxf(distance, radius);
+        float cosine = clamp(dot3(position, direction) / distance, -1, 1), sine = radius / height;
+        float horizon = -sqrtf(1 - sine * sine);
+        leads[mic] = cosine >= horizon ? height * cosine : height * horizon - radius * (acosf(cosine) - acosf(horizon));
+    }
+    for (size_t a = 0; a < mics; a++)
+        for (size_t b = a + 1; b < mics; b++) *to++ = stretch * (leads[b] - leads[a]);
+}
+
+INLINE void delays_at(const search *s, quad place, float *to) {
+    if (s->config.sphere_radius > 0) delays_round_sphere(s, place, to);
+    else for (size_t group = 0; group < s->groups; group++) to[group] = dot3(s->slopes[group], place);
+}
+
+/* The sum of `curves` at `delays`, each from a parabola through the three nearest fine lags. */
+INLINE float score(const search *s, const float *curves) {
+    float sum = 0, centre = (float)(s->width / 2), last = (float)(s->width - 2);
+    for (size_t group = 0; group < s->groups; group++, curves += s->stride) {
+        float lag = clamp(centre + s->delays[group], 1, last);
+        int32_t nearest = (int32_t)(lag + 0.5f);
+        const float *at = curves + nearest;
+        float shift = lag - (float)nearest, slope = (at[1] - at[-1]) / 2, bend = 2 * at[0] - at[1] - at[-1];
+        sum += at[0] + shift * (slope - shift * bend / 2);
+        s->gradients[group] = slope - shift * bend;
+        s->bends[group] = bend;
+    }
+    return sum;
+}
+
+INLINE vec gather(const float *curve, const uint16_t *indices) {
+#if LANES == 8
+    return _mm256_i32gather_ps(curve, _mm256_cvtepu16_epi32(_mm_loadu_si128((const void *)indices)), 4);
+#else
+    return (vec){curve[indices[0]], curve[indices[1]], curve[indices[2]], curve[indices[3]]};
+#endif
+}
+
+STAGE quad best_grid_point(const search *s) {
+    vec best = splat(-INFINITY), where = {0}, points;
+    for (size_t lane = 0; lane < LANES; lane++) points[lane] = (float)lane;
+    const uint16_t *indices = s->indices;
+    for (size_t block = 0; block < s->blocks; block++, points += LANES) {
+        vec sum = {0};
+        for (size_t group = 0; group < s->groups; group++, indices += LANES) sum += gather(s->fine + group * s->stride, indices);
+        where = choose(sum > best, points, where);
+        best = vmax(sum, best);
+    }
+    float first = -max_lanes(choose(best == max_lanes(best), -where, splat(-INFINITY)))[0];
+    const float *at = s->grid + 3 * (size_t)clamp(first, 0, (float)(s->config.points - 1));
+    return (quad){at[0], at[1], at[2]};
+}
+
+/* Moves a place to where a source can be, along the axes that are measured worst. */
+INLINE quad confine(const search *s, quad place) {
+    float length = sqrtf(dot3(place, place)) + 1e-9f;
+    float wanted = clamp(length, s->config.dimensions == 3, s->config.stretch);
+    if (wanted == length) return place;
+    quad yielding = s->softness * place;
+    place += yielding * ((wanted - length) * length / (dot3(yielding, place) + 1e-30f));
+    return place * (wanted / (sqrtf(dot3(place, place)) + 1e-9f));
+}
+
+static void differentiate(const search *s, quad place) {
+    float step = 10 * s->config.finest_step;
+    for (int32_t axis = 0; axis < s->config.dimensions; axis++) {
+        quad moved = place;
+        moved[axis] += step;
+        delays_round_sphere(s, moved, s->nearby);
+        for (size_t group = 0; group < s->groups; group++) s->jacobian[group][axis] = (s->nearby[group] - s->delays[group]) / step;
+    }
+}
+
+/* Newton steps up the score, each along the gradient. One that does not rise is halved. */
+STAGE quad climb(const search *s, quad place, float *height) {
+    delays_at(s, place, s->delays);
+    float best = score(s, s->fine);
+    quad move = {0};
+    for (int32_t step = 0, moved = 1; step < s->config.newton_steps; step++) {
+        if (moved) {
+            if (s->config.sphere_radius > 0) differentiate(s, place);
+            quad gradient = {0};
+            for (size_t group = 0; group < s->groups; group++) gradient += s->gradients[group] * s->jacobian[group];
+            move = gradient * s->softness;
+            float bend = 0, rise = dot3(move, gradient);
+            for (size_t group = 0; group < s->groups; group++) {
+                float along = dot3(s->jacobian[group], move);
+                bend += s->bends[group] * along * along;
+            }
+            /* No step is longer than the grid's spacing. */
+            float least = rise * sqrtf(dot3(move, move)) / s->config.spacing;
+            move *= rise / ((bend > least ? bend : least) + 1e-30f);
+        }
+        quad next = confine(s, place + move);
+        if (dot3(next - place, next - place) < s->config.finest_step * s->config.finest_step) break;
+        delays_at(s, next, s->delays);
+        float there = score(s, s->fine);
+        moved = there > best;
+        if (moved) place = next, best = there;
+        else move /= 2;
+    }
+    *height = best;
+    return place;
+}
+
+/* The highest peak. An electrical one lies at exactly zero. Leaves `delays` at its place. */
+static quad find_peak(const search *s, float electrical, float *height) {
+    quad place = climb(s, best_grid_point(s), height);
+    float at_zero = 0;
+    for (size_t group = 0; group < s->groups; group++) at_zero += s->fine[group * s->stride + s->width / 2];
+    if (s->config.zero_is_electrical && at_zero >= electrical * *height) place = (quad){0}, *height = at_zero;
+    delays_at(s, place, s->delays);
+    return place;
+}
+
+/* Subtracts a lobe of this height at `delays`. */
+STAGE void take_out(const search *s, float height) {
+    float half = (float)(s->width / 2), lobe_centre = (float)((2 * s->lags - (size_t)s->config.taps) * UPSAMPLING / 2);
+    for (size_t group = 0; group < s->groups; group++) {
+        float start = lobe_centre - half - clamp(s->delays[group], -half, half), scale = height * s->shares[group];
+        size_t whole = (size_t)start;
+        float later = scale * (start - (float)whole), earlier = scale - later, *curve = s->fine + group * s->stride;
+        const float *lobe = s->lobe + whole;
+        for (size_t n = 0; n < s->stride; n += LANES)
+            store(curve + n, load(curve + n) - earlier * load(lobe + n) - later * load(lobe + n + 1));
+    }
+}
+
+INLINE float integral_to(const search *s, float fine_lag) {
+    float lag = clamp(fabsf(fine_lag) / UPSAMPLING, 0, (float)(s->lags - 2));
+    const float *at = s->integral + (size_t)lag;
+    return copysignf(1, fine_lag) * (at[0] + (lag - (float)(size_t)lag) * (at[1] - at[0]));
+}
+
+/* The score that a diffuse field would give at `delays`. */
+static float diffuse_score(const search *s) {
+    float sum = 0;
+    for (size_t group = 0; group < s->groups; group++) {
+        float delay = s->delays[group], largest = s->slopes[group][3];
+        sum += s->shares[group] * (integral_to(s, delay + largest) - integral_to(s, delay - largest)) / largest;
+    }
+    return sum * UPSAMPLING / 2;
+}
 
 #endif

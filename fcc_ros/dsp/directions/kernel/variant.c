@@ -1,165 +1,173 @@
-/* Built for the baseline instruction set alone: its vectors are quads. */
-#define FCC_QUADS_ONLY
-#include "search.h"
-
-#include "simd.h"
+/* Curves to sources, a whole step. reference.py does the same. Compiled once for each instruction set. */
+#include "symptoms.h"
+#include "tracker.h"
 #include "variants.h"
+#include "zone.h"
 
-/* Refinement ends at a step of about 0.03 degrees, or after this many moves. */
-#define FINEST_STEP 5e-4f
-enum { MOST_MOVES = 40 };
+struct fcc_finder {
+    search search;
+    tracker tracker;
+    zone zone;
+    fcc_symptoms symptoms;
+    float *background, *curves; /* as search.fine: the steady sound's, and the block's before any lobe is taken out */
+    fcc_timing timing;          /* what `rates` were computed for */
+    rates rates;
+    float last_tone;
+    int32_t next_id;
+};
 
-static void upsample(const fcc_search *s, float scale) {
-    quad taps[FCC_TAPS];
-    for (size_t tap = 0; tap < FCC_TAPS; tap++) taps[tap] = load_quad(s->filter + 4 * tap) * scale;
-    float *to = s->fine;
-    for (size_t group = 0; group < s->groups; group++) {
-        const float *curve = s->merged + group * s->lags;
-        for (size_t lag = 0; lag + FCC_TAPS <= s->lags; lag++, to += FCC_UPSAMPLING) {
-            quad sum = {0};
-            UNROLL for (size_t tap = 0; tap < FCC_TAPS; tap++) sum += taps[tap] * curve[lag + tap];
-            store_quad(to, sum);
+static void lay_out(fcc_finder *f, const fcc_geometry *geometry, arena *memory) {
+    take(memory, 1, sizeof *f);
+    lay_out_search(&f->search, geometry, memory);
+    f->background = take(memory, f->search.groups * f->search.stride, sizeof(float));
+    f->curves = take(memory, f->search.groups * f->search.stride, sizeof(float));
+}
+
+static fcc_finder *create(const fcc_geometry *geometry, const fcc_tables *tables, int32_t first_id) {
+    fcc_finder measured;
+    arena memory = {NULL, 0};
+    lay_out(&measured, geometry, &memory);
+    if (!allocate(&memory)) return NULL;
+    fcc_finder *f = (fcc_finder *)memory.base;
+    lay_out(f, geometry, &memory);
+    search_prepare(&f->search, tables);
+    f->next_id = first_id;
+    return f;
+}
+
+static void tune(fcc_finder *f, const fcc_tuning *tuning, const float *sectors, size_t count) {
+    f->zone.tuning = *tuning;
+    f->zone.sector_count = count;
+    if (count) memcpy(f->zone.sectors, sectors, count * sizeof *f->zone.sectors);
+    f->timing.interval = 0;
+}
+
+STAGE size_t find_lobes(fcc_finder *f, const void *records, lobe *lobes) {
+    const search *s = &f->search;
+    const fcc_tuning *tuning = &f->zone.tuning;
+    const fcc_record *record = load_curves(s, records, FCC_BLOCK_CORRELATION);
+    float last_tone = f->last_tone;
+    f->last_tone = 0;
+    if (!record) return 0;
+    float novelty = novelty_of(record->weight, &tuning->model, 0);
+    float rate = f->rates.sounds * (1 - novelty);
+    memcpy(f->curves, s->fine, s->groups * s->stride * sizeof(float));
+    size_t count = 0;
+    if (novelty > 0) {
+        const float *autocorrelation = curve_of(s, record, FCC_AUTOCORRELATION);
+        const fcc_record_tail *tail = (const fcc_record_tail *)curve_of(s, record, FCC_CURVES);
+        block sound = describe_block(record->weight, tail->bandwidth, autocorrelation, s->lags, last_tone, tuning->negligible);
+        f->last_tone = sound.alias * novelty;
+        load_lobe(s, autocorrelation);
+        for (int32_t peak = 0; peak < tuning->peaks; peak++) {
+            float height;
+            quad place = find_peak(s, tuning->model.electrical, &height);
+            lobe found = weigh_lobe(place, height, sound, score(s, f->background), s, tuning);
+            if (is_electrical(s, place)) f->symptoms.electrical += found.energy;
+            else if (found.likelihood > square(tuning->negligible)) lobes[count++] = found;
+            take_out(s, height);
         }
+        add_symptoms(&f->symptoms, s, records, count ? lobes : NULL, novelty * f->timing.interval, tuning->symptom_memory);
     }
+    for (size_t n = 0; n < s->groups * s->stride; n += LANES)
+        store(f->background + n, (1 - rate) * load(f->background + n) + rate * load(f->curves + n));
+    return count;
 }
 
-static float fcc_merge(const fcc_search *s, const void *records, size_t curve) {
-    size_t lags = s->lags, used = 0;
-    float weight = 0;
-    memset(s->merged, 0, s->groups * lags * sizeof(float));
-    memset(s->sizes, 0, s->groups * sizeof(float));
-    for (size_t pair = 0; pair < s->pairs; pair++) {
-        const fcc_record *record = (const fcc_record *)((const char *)records + pair * fcc_record_size(lags));
-        if (!(record->weight > 0)) continue;
-        int32_t member = s->members[pair];
-        const float *restrict from = (const float *)(record + 1) + curve * lags;
-        size_t group = (size_t)(member < 0 ? -member : member) - 1;
-        float *restrict to = s->merged + group * lags;
-        s->sizes[group]++;
-        if (member > 0) for (size_t lag = 0; lag < lags; lag++) to[lag] += from[lag];
-        else for (size_t lag = 0; lag < lags; lag++) to[lag] += from[lags - 1 - lag];
-        weight = record->weight;
-        used++;
+static float confidence_of(const track *t, const search *s, const fcc_model *model) {
+    gaussian state = merge(t->modes, (float[]){1 - t->moving, t->moving}, 2);
+    float variance = larger(state.covariance[0][0] + state.covariance[1][1] + state.covariance[2][2], 1e-12f);
+    if (s->config.dimensions == 1) variance /= larger(1 - square(state.mean[0]), sqrtf(variance));
+    return t->confidence / (1 + variance / square(model->separation / 2));
+}
+
+INLINE void write_vector(float to[3], quad from) { to[0] = from[0], to[1] = from[1], to[2] = from[2]; }
+
+STAGE size_t report(fcc_finder *f, quad up, const fcc_turn *rotation, fcc_source *sources) {
+    const search *s = &f->search;
+    const fcc_tuning *tuning = &f->zone.tuning;
+    track *tracks = f->tracker.tracks, *end = tracks + f->tracker.count;
+    quad vertical = s->config.dimensions > 1 ? combined(s->config.axes, up) : (quad){0}, taken[MOST_TRACKS];
+    float least_energy = 0, side;
+    for (const track *t = tracks; t < end; t++) least_energy = larger(tuning->model.echo_share * t->energy, least_energy);
+    size_t count = 0, seen = 0;
+    for (track *t = tracks; t < end; t++) {
+        if (!(t->existence > 0.5f) || (seen && t->energy < least_energy)) continue;
+        quad place = unfold(s, place_of(t), t->side);
+        place += cross(up, place) * (t->modes[1].mean[3] * t->moving * f->timing.latency);
+        if (rotation) place = transformed(rotation->to_stamp, place);
+        quad direction = resolve(&f->zone, s, place * s->measured, &t->side);
+        if (!(dot3(direction, direction) > 0.5f)) continue; /* absurd curves may leave none */
+        quad level = direction - vertical * dot3(vertical, direction);
+        level /= length_of(level) + 1e-9f;
+        size_t apart = 0;
+        while (apart < seen && dot3(level, taken[apart]) <= cosf(tuning->model.separation)) apart++;
+        if (apart < seen) continue;
+        taken[seen++] = level;
+        if (count == (size_t)tuning->max_sources || !confine_to_zone(&f->zone, &direction)) continue;
+        float confidence = confidence_of(t, s, &tuning->model);
+        if (!(confidence >= tuning->min_confidence)) continue;
+        if (t->id < 0) t->id = f->next_id, f->next_id = f->next_id < INT32_MAX ? f->next_id + 1 : 0;
+        fcc_source *source = sources + count++;
+        *source = (fcc_source){.id = t->id, .has_bearing = t->has_bearing, .confidence = confidence, .variance = t->bearing[3]};
+        write_vector(source->direction, direction);
+        if (t->has_bearing) write_vector(source->bearing, resolve(&f->zone, s, t->bearing * PLACE, &side));
     }
-    upsample(s, used ? 1 / (float)used : 0);
-    return weight;
+    return count;
 }
 
-static size_t best_grid_point(const fcc_search *s) {
-    size_t width = fcc_fine_lags(s->lags), groups = s->groups, best = 0;
-    float best_score = -INFINITY;
-    for (size_t point = 0; point < s->points; point += 4) {
-        /* Four sums at once hide the latency of each. The last point repeats where they run out. */
-        const uint16_t *indices[4];
-        float scores[4] = {0};
-        UNROLL for (size_t k = 0; k < 4; k++)
-            indices[k] = s->indices + (point + k < s->points ? point + k : s->points - 1) * groups;
-        const float *curve = s->fine;
-        for (size_t group = 0; group < groups; group++, curve += width) {
-            UNROLL for (size_t k = 0; k < 4; k++) scores[k] += curve[indices[k][group]];
-        }
-        UNROLL for (size_t k = 0; k < 4; k++)
-            if (scores[k] > best_score) best_score = scores[k], best = point + k;
+static size_t untrack(fcc_finder *f, const void *records, fcc_source *sources, size_t tracked) {
+    const search *s = &f->search;
+    size_t count = 0;
+    load_curves(s, records, FCC_CORRELATION);
+    for (int32_t peak = 0; peak < f->zone.tuning.peaks && count < tracked; peak++) {
+        float height, side;
+        quad place = find_peak(s, f->zone.tuning.model.electrical, &height);
+        take_out(s, height);
+        if (!(height > 0) || is_electrical(s, place)) continue;
+        quad direction = resolve(&f->zone, s, place, &side);
+        if (!(dot3(direction, direction) > 0.5f) || !confine_to_zone(&f->zone, &direction)) continue;
+        sources[count].id = (int32_t)count, sources[count].has_bearing = 0;
+        write_vector(sources[count++].direction, direction);
     }
-    return best;
+    return count;
 }
 
-/* The scores of four unit vectors, each from a parabola through the three nearest fine lags. */
-static vec score(const fcc_search *s, const vec direction[3], vec offset) {
-    size_t width = fcc_fine_lags(s->lags);
-    vec sum = {0}, centre = offset + (float)(width / 2), last = splat((float)(width - 3));
-    for (size_t group = 0; group < s->groups; group++) {
-        const float *slope = s->slopes + 3 * group, *curve = s->fine + group * width;
-        vec lag = centre + slope[0] * direction[0] + slope[1] * direction[1] + slope[2] * direction[2];
-        ivec nearest = __builtin_convertvector(vmin(vmax(lag + 0.5f, splat(1)), last), ivec);
-        vec shift = lag - __builtin_convertvector(nearest, vec), rows[4];
-        UNROLL for (size_t k = 0; k < 4; k++) rows[k] = load(curve + nearest[k] - 1);
-        transpose(rows);
-        sum += rows[1] + 0.5f * shift * (rows[2] - rows[0] + shift * (rows[0] + rows[2] - 2 * rows[1]));
-    }
-    return sum;
+static size_t step(fcc_finder *f, const void *records, fcc_timing timing, const fcc_turn *rotation, fcc_source sources[FCC_MAX_SOURCES]) {
+    uintptr_t mode = flush_denormals();
+    const search *s = &f->search;
+    const fcc_tuning *tuning = &f->zone.tuning;
+    const fcc_model *model = &tuning->model;
+    if (timing.elapsed != f->timing.elapsed || timing.interval != f->timing.interval)
+        f->rates = (rates){expf(-timing.elapsed / model->memory), -expm1f(-timing.interval / model->pause),
+                           -expm1f(-timing.interval / model->memory), timing.interval / model->pause};
+    f->timing = timing;
+    quad up = rotation ? vector_at(rotation->up) : transformed(s->config.axes, (quad){0, 0, 1});
+    lobe lobes[FCC_MAX_PEAKS];
+
+    predict(&f->tracker, timing.elapsed, f->rates.survival, up, rotation, s, model);
+    f->symptoms.electrical *= expf(-timing.elapsed / tuning->symptom_memory);
+    size_t count = find_lobes(f, records, lobes);
+    update(&f->tracker, lobes, count, f->rates, s, tuning);
+    rank(&f->tracker, s, f->curves, count ? lobes[0].bands : 0, tuning);
+    count = report(f, up, rotation, sources);
+    if (!tuning->tracking && count) count = untrack(f, records, sources, count);
+    set_float_mode(mode);
+    return count;
 }
 
-static void cross(const float *a, const float *b, float *to) {
-    for (size_t k = 0; k < 3; k++) to[k] = a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3];
+static fcc_symptoms symptoms(fcc_finder *f) {
+    const search *s = &f->search;
+    fcc_symptoms seen = f->symptoms;
+    float height, side;
+    memcpy(s->fine, f->background, s->groups * s->stride * sizeof(float));
+    quad place = find_peak(s, f->zone.tuning.model.electrical, &height), direction = resolve(&f->zone, s, place, &side);
+    seen.steady_is_electrical = (float)is_electrical(s, place);
+    if (height > 0 && (is_electrical(s, place) || confine_to_zone(&f->zone, &direction)))
+        seen.steady_clarity = clarity_of(place, height, s, &f->zone.tuning.model);
+    return seen;
 }
 
-/* Two unit vectors across `at`: around the pole and toward it, or any two at the pole itself. */
-static void tangents(const float *pole, const float *at, float *around, float *toward) {
-    static const float axes[2][3] = {{1, 0, 0}, {0, 1, 0}};
-    cross(pole, at, around);
-    if (around[0] * around[0] + around[1] * around[1] + around[2] * around[2] < 1e-6f)
-        cross(axes[fabsf(at[0]) > 0.5f], at, around);
-    float scale = 1 / sqrtf(around[0] * around[0] + around[1] * around[1] + around[2] * around[2]);
-    for (size_t k = 0; k < 3; k++) around[k] *= scale;
-    cross(at, around, toward);
-}
+static int32_t next_id(const fcc_finder *f) { return f->next_id; }
 
-/* Moves to the best of four neighbours, and halves the step when none is better or it turns back. */
-static float refine(const fcc_search *s, float *at) {
-    vec candidates[3] = {splat(at[0]), splat(at[1]), splat(at[2])};
-    float best = score(s, candidates, splat(0))[0], step = s->spacing / 2, around[3], toward[3];
-    tangents(s->pole, at, around, toward);
-    for (int moves = 0, back = -1; step > FINEST_STEP && moves < MOST_MOVES;) {
-        for (size_t k = 0; k < 3; k++)
-            candidates[k] = at[k] + step * (vec){around[k], -around[k], toward[k], -toward[k]};
-        vec scale = rsqrt(candidates[0] * candidates[0] + candidates[1] * candidates[1] + candidates[2] * candidates[2]);
-        for (size_t k = 0; k < 3; k++) candidates[k] *= scale;
-        vec scores = score(s, candidates, splat(0));
-        int winner = -1;
-        for (int k = 0; k < 4; k++)
-            if (scores[k] > best) best = scores[k], winner = k;
-        if (winner < 0 || winner == back) step /= 2;
-        if (winner < 0) continue;
-        back = winner ^ 1;
-        for (size_t k = 0; k < 3; k++) at[k] = candidates[k][winner];
-        tangents(s->pole, at, around, toward);
-        moves++;
-    }
-    return best;
-}
-
-static fcc_peak fcc_find(const fcc_search *s) {
-    fcc_peak peak;
-    memcpy(peak.direction, s->grid + 3 * best_grid_point(s), sizeof peak.direction);
-    peak.score = refine(s, peak.direction);
-    vec at[3] = {splat(peak.direction[0]), splat(peak.direction[1]), splat(peak.direction[2])};
-    vec flanks = score(s, at, (vec){-FCC_UPSAMPLING, FCC_UPSAMPLING});
-    peak.flank = (flanks[0] + flanks[1]) / 2;
-    return peak;
-}
-
-static float distance_from(const fcc_search *s, const float *direction, size_t group, size_t lag) {
-    const float *slope = s->slopes + 3 * group;
-    float centre = (float)(fcc_fine_lags(s->lags) / 2);
-    return fabsf((float)lag - centre - slope[0] * direction[0] - slope[1] * direction[1] - slope[2] * direction[2]);
-}
-
-static float fcc_take_out(const fcc_search *s, const float direction[3], float share, float reach) {
-    size_t width = fcc_fine_lags(s->lags);
-    float *lobe = s->lobe, *counts = s->lobe + width, last = (float)(width - 1), used = 0;
-    memset(lobe, 0, 2 * width * sizeof(float));
-    for (size_t group = 0; group < s->groups; group++) {
-        used += s->sizes[group];
-        for (size_t lag = 0; lag < width; lag++) {
-            float distance = distance_from(s, direction, group, lag);
-            if (!(distance < last)) continue;
-            lobe[(size_t)(distance + 0.5f)] += s->fine[group * width + lag];
-            counts[(size_t)(distance + 0.5f)] += s->sizes[group];
-        }
-    }
-    if (!(lobe[0] > 0)) return 0;
-    for (size_t ring = 0; ring < width; ring++)
-        lobe[ring] *= share * fminf(fmaxf(2 - 2 * (float)ring / reach, 0), 1) / fmaxf(counts[ring], 1);
-    for (size_t group = 0; group < s->groups; group++)
-        for (size_t lag = 0; lag < width; lag++) {
-            float distance = distance_from(s, direction, group, lag);
-            if (!(distance < last)) continue;
-            size_t ring = (size_t)distance;
-            float height = lobe[ring] + (distance - (float)ring) * (lobe[ring + 1] - lobe[ring]);
-            s->fine[group * width + lag] -= s->sizes[group] * height;
-        }
-    return lobe[0] * used;
-}
-
-const search_variant FCC_THIS_VARIANT = {fcc_merge, fcc_find, fcc_take_out};
+const fcc_directions FCC_THIS_VARIANT = {create, tune, step, symptoms, next_id};

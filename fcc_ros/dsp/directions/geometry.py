@@ -1,0 +1,140 @@
+"""What the search needs to know of an array, all taken from the pairs' records."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.dsp.propagation import MOST_STRETCH, leads, longest_paths
+from fcc_ros.dsp.records import Floats, Records, baselines_of, positions_of
+from fcc_ros.dsp.space import Space, grid_of_places
+
+TAPS = 6  # of the filter that interpolates the curves
+UPSAMPLING = 4  # the lanes of a quad, which the kernel fills at once
+NEWTON_STEPS, FINEST_STEP = 8, 5e-4  # a peak is refined this often at most, to about 0.03 degrees
+FIT_ROUNDS = 20  # of fitting a place to the pairs' own delays; with all pairs in use, one does
+
+_GRID_STEP = 1.3  # lags between grid points; the narrowest main lobe is 4 wide
+_GRID_SPACINGS = (0.015, 0.25)  # radians
+
+
+class Geometry:
+    """A place is a direction's part along the array's axes, in those axes: see Space.
+
+    A place is longer than 1, up to `stretch`, where delays are longer than the positions allow.
+    Delays are in fine lags, of which UPSAMPLING make one lag of a record.
+
+    members: (pairs,), 1 + each pair's group, negative where its baseline is the opposite.
+    slopes: (groups, 3), the delay per unit of place. largest: (groups,), the largest delay.
+    sensitivity: (3,), the mean square slope along each axis. softness: 1 over that, or 0.
+    measured: (3,), 1 for each axis that the array resolves. volume: that of all places.
+    free_pairs: how many pairs err independently: no more than the aperture has lags.
+    grid: (points, 3), places about `spacing` apart. indices: (points, groups), into a fine curve.
+    """
+
+    def __init__(self, records: Records) -> None:
+        baselines, self.lags = baselines_of(records), records["correlation"].shape[1]
+        self.space, self.width = Space(baselines), (self.lags - TAPS + 1) * UPSAMPLING
+        self.lag_step, dimensions = float(records["lag_step"][0]), self.space.dimensions
+        largest = records["max_tdoa"].astype(float) / self.lag_step * UPSAMPLING
+        self.positions, self.sphere_radius = np.zeros((0, 3)), 0.0
+        if radius := float(records["sphere_radius"][0]):
+            positions = positions_of(records)
+            per_metre = largest[0] / longest_paths(positions[:2], radius)[0]
+            self.positions = positions @ self.space.axes.T * per_metre
+            self.sphere_radius = radius * per_metre
+
+        slopes = baselines @ self.space.axes.T
+        slopes *= (largest / np.linalg.norm(baselines, axis=1))[:, None]
+        slopes[:, dimensions:] = 0
+        self.pairs, self.volume = len(records), (2.0, math.pi, 4.0)[dimensions - 1]
+        self.free_pairs = float(np.clip(largest.max() / UPSAMPLING, 1, self.pairs))
+        self.measured = (np.arange(3) < dimensions).astype(float)
+        self.sensitivity = (slopes**2).mean(axis=0)
+        self.softness = self.measured / (self.sensitivity + 1e-30)
+        self.members = np.arange(len(slopes)) + 1 if radius else _group_equal_baselines(slopes)
+        leaders = np.unique(np.abs(self.members), return_index=True)[1]
+        self.slopes, self.largest = slopes[leaders], largest[leaders]
+
+        reach = self.width / 2 / largest.max()  # another program's curves may end sooner
+        self.stretch = float(np.clip(reach, 1, MOST_STRETCH))
+        step = _GRID_STEP * UPSAMPLING / math.sqrt(2 * self.sensitivity.max())
+        self.spacing = float(np.clip(step, *_GRID_SPACINGS))
+        self.grid = grid_of_places(dimensions, self.spacing, self.stretch)
+        self.indices = np.empty((len(self.grid), len(self.slopes)), np.uint16)
+        for start in range(0, len(self.grid), 1024):  # in pieces, which bounds the memory
+            lags = self.width // 2 + self.delays(self.grid[start : start + 1024])
+            self.indices[start : start + 1024] = np.clip(np.rint(lags), 0, self.width - 1)
+
+    @property
+    def zero_is_electrical(self) -> bool:
+        """Whether zero delays fit no talker. A line or an upright board may well face one."""
+        return self.space.dimensions == 3 or abs(self.space.side[2]) > 0.5 * math.sqrt(2)
+
+    def is_electrical(self, place: Floats) -> bool:
+        return self.zero_is_electrical and not place.any()
+
+    def unfold(self, places: Floats, side: float = 1) -> Floats:
+        """Return places (..., 3) with the part that the array cannot measure, on one side."""
+        if self.space.dimensions == 3:
+            return places
+        height = np.sqrt(np.maximum(1 - (places**2).sum(axis=-1, keepdims=True), 0))
+        return places + side * height * np.eye(3)[self.space.dimensions]
+
+    def lift(self, places: Floats, side: float = 1) -> Floats:
+        """Return the unit vectors (..., 3) of places, still in the array's own axes."""
+        unfolded = self.unfold(places, side)
+        return unfolded / np.sqrt((unfolded**2).sum(axis=-1, keepdims=True) + 1e-30)
+
+    def confine(self, place: Floats) -> Floats:
+        """Move a place to where a source can be, along the axes that are measured worst."""
+        length = float(np.linalg.norm(place)) + 1e-9
+        wanted = min(max(length, float(self.space.dimensions == 3)), self.stretch)
+        if wanted == length:
+            return place
+        yielding = self.softness * place
+        place = place + yielding * (wanted - length) * length / (yielding @ place + 1e-30)
+        return place * wanted / (np.linalg.norm(place) + 1e-9)
+
+    def delays(self, places: Floats) -> Floats:
+        """Return (..., groups) for places (..., 3). Those of an electrical one are zero."""
+        if not self.sphere_radius:
+            return places @ self.slopes.T
+        ahead = leads(self.positions, self.sphere_radius, self.lift(places))
+        first, second = np.triu_indices(len(self.positions), 1)
+        lengths = np.linalg.norm(places, axis=-1, keepdims=True)
+        stretch = np.maximum(lengths, 1) * ((lengths > 0) | (not self.zero_is_electrical))
+        return stretch * (ahead[..., second] - ahead[..., first])
+
+    def jacobian(self, place: Floats) -> Floats:
+        """Return (groups, 3): the delays' slopes at a place."""
+        if not self.sphere_radius:
+            return self.slopes
+        nearby = self.delays(place + 10 * FINEST_STEP * np.diag(self.measured))
+        return (nearby - self.delays(place)).T / (10 * FINEST_STEP)
+
+
+def upsampling_filter() -> Floats:
+    """Return (TAPS, UPSAMPLING): the least-squares interpolator for curves sampled twice over."""
+    taps = np.arange(TAPS) - (TAPS // 2 - 1)
+    phases = np.arange(UPSAMPLING) / UPSAMPLING
+    return np.linalg.solve(
+        np.sinc((taps[:, None] - taps) / 2), np.sinc((taps[:, None] - phases) / 2)
+    )
+
+
+def _group_equal_baselines(slopes: Floats) -> NDArray[np.int64]:
+    """Pairs with equal baselines peak at equal lags, so their curves are summed first (SMP)."""
+    groups, members = np.zeros((0, 3)), []
+    for slope in slopes:
+        for sign in (1, -1):
+            matches = np.flatnonzero(np.abs(groups - sign * slope).max(axis=1) < 0.04)
+            if len(matches):
+                members.append(sign * (matches[0] + 1))
+                break
+        else:
+            groups = np.vstack([groups, slope])
+            members.append(len(groups))
+    return np.array(members)

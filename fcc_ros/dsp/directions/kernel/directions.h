@@ -1,0 +1,69 @@
+/* Curves to sources, free of Python. The NumPy files beside this folder do the same, with the reasons. */
+#ifndef FCC_DIRECTIONS_H
+#define FCC_DIRECTIONS_H
+
+#include "records.h"
+
+/* geometry.py explains each value. Places are in the array's own axes. */
+typedef struct {
+    int32_t mics, pairs, groups, lags, points, dimensions, taps, newton_steps, fit_rounds, zero_is_electrical;
+    float spacing, finest_step, stretch, sphere_radius, volume, free_pairs, lag_step, sensitivity[3], axes[3][3];
+} fcc_geometry;
+
+/* The tables of a geometry, which create() copies. */
+typedef struct {
+    const int32_t *members;  /* (pairs): 1 + its group, negative where the baseline is opposite */
+    const uint16_t *indices; /* (points, groups): the fine lag of each grid point */
+    const float *filter;     /* (taps, FCC_UPSAMPLING) */
+    const float *slopes;     /* (groups, 4): fine lags per unit of place, and the largest delay */
+    const float *grid;       /* (points, 3) */
+    const float *positions;  /* (mics, 3), in fine lags; only for a sphere */
+} fcc_tables;
+
+/* A fine curve has one quad of values for each lag. */
+typedef float fcc_quad __attribute__((vector_size(16)));
+#define FCC_UPSAMPLING (sizeof(fcc_quad) / sizeof(float))
+
+static inline size_t fcc_fine_width(const fcc_geometry *g) { return (size_t)(g->lags - g->taps + 1) * FCC_UPSAMPLING; }
+
+/* model.py explains each value. */
+typedef struct {
+    float chance_weight, flicker, side_lobe, evidence, scepticism, scatter, dominance;
+    float drift, acceleration, moving_share, echo_share, pause, memory, separation, electrical;
+} fcc_model;
+
+enum { FCC_MAX_PEAKS = 2 * FCC_MAX_SOURCES, FCC_MAX_SECTORS = 128 };
+
+typedef struct {
+    int32_t max_sources, peaks, tracking, is_everywhere;
+    float min_confidence, lowest, highest, elevation_slack, negligible, certain, symptom_memory;
+    fcc_model model;
+} fcc_tuning;
+
+/* step.py explains these two. */
+typedef struct { float elapsed, interval, latency; } fcc_timing;
+typedef struct { float since_last[3][3], to_stamp[3][3], up[3]; } fcc_turn;
+
+typedef struct {
+    int32_t id, has_bearing;
+    float direction[3], confidence, bearing[3], variance;
+} fcc_source;
+
+/* symptoms.py explains each value. */
+typedef struct {
+    float electrical, misfit_sum, misfit_weight, stretch_sum, stretch_weight, steady_clarity, steady_is_electrical;
+} fcc_symptoms;
+
+typedef struct fcc_finder fcc_finder;
+
+typedef struct {
+    /* Returns NULL without memory. Nothing else allocates, and free() ends it. */
+    fcc_finder *(*create)(const fcc_geometry *, const fcc_tables *, int32_t first_id);
+    void (*tune)(fcc_finder *, const fcc_tuning *, const float *sectors, size_t count);
+    /* Takes one step's records. Returns how many sources it wrote. `turn` may be NULL. */
+    size_t (*step)(fcc_finder *, const void *records, fcc_timing, const fcc_turn *, fcc_source sources[FCC_MAX_SOURCES]);
+    fcc_symptoms (*symptoms)(fcc_finder *);
+    int32_t (*next_id)(const fcc_finder *);
+} fcc_directions;
+
+#endif

@@ -1,0 +1,42 @@
+/* Running measures of why a direction may be wrong. symptoms.py does the same. */
+#ifndef FCC_SYMPTOMS_H
+#define FCC_SYMPTOMS_H
+
+#include "likelihood.h"
+
+/* Also gives the mean confidence of the pairs in use. */
+static float misfit(const search *s, const void *records, float *confidence) {
+    float per_second = UPSAMPLING / s->config.lag_step, squares = 0, ranges = 0, used = 0;
+    quad place = {0};
+    memset(s->delays, 0, s->groups * sizeof(float));
+    for (int32_t round = 0;; round++) {
+        quad pull = {0};
+        squares = ranges = used = *confidence = 0;
+        for (size_t pair = 0; pair < (size_t)s->config.pairs; pair++) {
+            const fcc_record *record = record_at(s, records, pair);
+            if (!(record->weight > 0)) continue;
+            int32_t member = s->members[pair], group = abs(member) - 1;
+            float residual = (member > 0 ? per_second : -per_second) * record->tdoa - s->delays[group];
+            pull += residual * s->slopes[group];
+            squares += square(residual), ranges += square(s->slopes[group][3]);
+            *confidence += record->confidence, used++;
+        }
+        quad moved = place + pull * s->softness / (float)s->config.pairs;
+        moved /= larger(length_of(moved) / s->config.stretch, 1);
+        if (round == s->config.fit_rounds || length_of(moved - place) < 10 * s->config.finest_step) break;
+        delays_at(s, place = moved, s->delays);
+    }
+    *confidence = clamp(*confidence / used, 0, 1);
+    return smaller(sqrtf(squares / ranges), 1e6f);
+}
+
+STAGE void add_symptoms(fcc_symptoms *seen, const search *s, const void *records, const lobe *first, float seconds, float memory) {
+    float kept = expf(-seconds / memory), confidence, residual = misfit(s, records, &confidence);
+    float weight = seconds * square(square(confidence)), energy = first ? seconds * first->energy : 0;
+    seen->misfit_sum = kept * seen->misfit_sum + weight * residual;
+    seen->misfit_weight = kept * seen->misfit_weight + weight;
+    seen->stretch_sum = kept * seen->stretch_sum + (first ? energy * length_of(first->place) : 0);
+    seen->stretch_weight = kept * seen->stretch_weight + energy;
+}
+
+#endif

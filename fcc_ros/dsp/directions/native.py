@@ -1,0 +1,82 @@
+"""The directions' C kernel, and its view of a geometry."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros.config.settings import DoaSettings
+from fcc_ros.dsp.directions import geometry as constants
+from fcc_ros.dsp.directions.geometry import Geometry, upsampling_filter
+from fcc_ros.dsp.directions.model import CERTAIN, NEGLIGIBLE, Model
+from fcc_ros.dsp.directions.step import Bearing, Timing, Turn, peaks_to_find
+from fcc_ros.dsp.directions.symptoms import MEMORY, Symptoms
+from fcc_ros.dsp.directions.zone import ELEVATION_SLACK, Zone
+from fcc_ros.dsp.records import Records
+from fcc_ros.dsp.source import Source
+
+
+def kernel_tables(geometry: Geometry) -> list[NDArray[Any]]:
+    """Return fcc_geometry and then the arrays of fcc_tables, as directions.h lays them out."""
+    sizes = [len(geometry.positions), geometry.pairs, len(geometry.slopes), geometry.lags]
+    sizes += [len(geometry.grid), geometry.space.dimensions, constants.TAPS]
+    sizes += [constants.NEWTON_STEPS, constants.FIT_ROUNDS, geometry.zero_is_electrical]
+    numbers = [geometry.spacing, constants.FINEST_STEP, geometry.stretch, geometry.sphere_radius]
+    numbers += [geometry.volume, geometry.free_pairs, geometry.lag_step]
+    numbers += [*geometry.sensitivity, *geometry.space.axes.ravel()]
+    floats = [upsampling_filter(), np.c_[geometry.slopes, geometry.largest]]
+    floats += [geometry.grid, geometry.positions]
+    return [
+        _packed(sizes, numbers),
+        geometry.members.astype(np.int32),
+        np.ascontiguousarray(geometry.indices),
+        *(np.ascontiguousarray(table, np.float32) for table in floats),
+    ]
+
+
+def kernel_tuning(model: Model, settings: DoaSettings) -> list[NDArray[Any]]:
+    """Return fcc_tuning, and the ignored sectors."""
+    zone = Zone(settings)
+    counts = [settings.max_sources, peaks_to_find(settings, zone)]
+    counts += [settings.tracking, zone.is_everywhere]
+    numbers = [settings.min_confidence, zone.lowest, zone.highest, ELEVATION_SLACK]
+    numbers += [NEGLIGIBLE, CERTAIN, MEMORY, *astuple(model)]
+    return [_packed(counts, numbers), np.ascontiguousarray(zone.sectors, np.float32)]
+
+
+def kernel_turn(turn: Turn) -> NDArray[np.float32]:
+    """Return fcc_turn."""
+    return np.concatenate(turn, axis=None, dtype=np.float32)
+
+
+def _packed(integers: list[int], floats: list[float]) -> NDArray[np.float32]:
+    return np.r_[np.array(integers, np.int32).view(np.float32), np.array(floats, np.float32)]
+
+
+class NativeEngine:
+    """Curves to sources in C, a whole step in one call. It has reference.NumpyEngine's methods."""
+
+    def __init__(self, geometry: Geometry, model: Model, first_id: int, variant: str) -> None:
+        from fcc_ros.dsp.directions import _kernel
+
+        self._finder = _kernel.Finder(variant, first_id, *kernel_tables(geometry))
+        self._model = model
+
+    @property
+    def next_id(self) -> int:
+        return self._finder.next_id()
+
+    def tune(self, settings: DoaSettings) -> None:
+        self._finder.tune(*kernel_tuning(self._model, settings))
+
+    def process(self, steps: Records, timing: Timing, turn: Turn | None) -> list[list[Source]]:
+        return self._finder.process(Source, steps, *timing, kernel_turn(turn) if turn else b"")
+
+    def bearings(self) -> list[Bearing]:
+        return [Bearing(*row) for row in self._finder.bearings()]
+
+    def symptoms(self) -> Symptoms:
+        return Symptoms(*self._finder.symptoms())

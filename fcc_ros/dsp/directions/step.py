@@ -1,0 +1,39 @@
+"""What both engines take and give at a step, beside the records and the sources."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from fcc_ros.config.settings import DoaSettings
+from fcc_ros.dsp.directions.zone import Zone
+from fcc_ros.dsp.records import Floats
+from fcc_ros.dsp.space import Vector
+
+
+class Timing(NamedTuple):
+    """In seconds."""
+
+    elapsed: float  # since the step before, which is longer than the interval after a gap
+    interval: float  # of a block
+    latency: float  # from the middle of a block's sound to its stamp
+
+
+class Turn(NamedTuple):
+    """How the array's rotation moves a still source's place. All is in the array's own axes."""
+
+    since_last: Floats  # (3, 3), from the middle of the block before to the middle of this one
+    to_stamp: Floats  # (3, 3), from there to the stamp
+    up: Floats  # (3,), the world's vertical
+
+
+class Bearing(NamedTuple):
+    """Where one block alone heard a source, at the middle of its sound."""
+
+    id: int
+    direction: Vector  # in the array's frame
+    variance: float  # about square radians
+
+
+def peaks_to_find(settings: DoaSettings, zone: Zone) -> int:
+    """An echo, interference or an ignored source may beat a wanted one in a block."""
+    return settings.max_sources + 1 + (not zone.is_everywhere)

@@ -1,0 +1,57 @@
+"""Running measures of why there is no direction, or why it may be wrong. advice.py words them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcc_ros.dsp.directions.geometry import FINEST_STEP, FIT_ROUNDS, UPSAMPLING, Geometry
+from fcc_ros.dsp.directions.likelihood import Lobe
+from fcc_ros.dsp.records import Records
+
+MEMORY = 1.5  # seconds of new sound that a verdict rests on
+
+
+@dataclass
+class Symptoms:
+    """In the order of fcc_symptoms in C. A sum over its weight, in seconds, is a recent mean."""
+
+    electrical: float = 0.0  # the energy of recent lobes at zero delay
+    misfit_sum: float = 0.0  # how far clear delays are from any one direction's
+    misfit_weight: float = 0.0
+    stretch_sum: float = 0.0  # how much longer they are than a level source's
+    stretch_weight: float = 0.0
+    steady_clarity: float = 0.0  # of the background's peak, if that is in the zone
+    steady_is_electrical: float = 0.0
+
+    def add_block(
+        self, records: Records, lobes: list[Lobe], seconds: float, geometry: Geometry
+    ) -> None:
+        """Take `seconds` of new sound. Only such sound makes the verdicts fade."""
+        kept, in_use = math.exp(-seconds / MEMORY), records["weight"] > 0
+        # Rooms and rivals spoil some pairs' peaks, and then none is clear.
+        weight = seconds * float(records["confidence"][in_use].mean()) ** 4
+        self.misfit_sum = kept * self.misfit_sum + weight * _misfit(records, geometry)
+        self.misfit_weight = kept * self.misfit_weight + weight
+        self.stretch_sum, self.stretch_weight = kept * self.stretch_sum, kept * self.stretch_weight
+        for lobe in lobes[:1]:
+            self.stretch_sum += seconds * lobe.energy * float(np.linalg.norm(lobe.place))
+            self.stretch_weight += seconds * lobe.energy
+
+
+def _misfit(records: Records, geometry: Geometry) -> float:
+    """Return the residual of the pairs' own delays from the best place's, over their range."""
+    in_use = records["weight"] > 0
+    groups, signs = abs(geometry.members[in_use]) - 1, np.sign(geometry.members[in_use])
+    delays = signs * records["tdoa"][in_use] / geometry.lag_step * UPSAMPLING
+    place, residuals = np.zeros(3), delays
+    for _ in range(FIT_ROUNDS):
+        moved = place + residuals @ geometry.slopes[groups] * geometry.softness / geometry.pairs
+        moved /= max(float(np.linalg.norm(moved)) / geometry.stretch, 1)
+        if math.dist(moved, place) < 10 * FINEST_STEP:
+            break
+        place = moved
+        residuals = delays - geometry.delays(place)[groups]
+    return float(np.linalg.norm(residuals) / np.linalg.norm(geometry.largest[groups]))

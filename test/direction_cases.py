@@ -1,0 +1,55 @@
+"""Seeded cases on which every build of the directions' kernel must equal NumPy."""
+
+from functools import cache
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+from sounds import RATE, arriving, hum, in_room, padded, voice, white, with_hiss
+
+from fcc_ros import MicArray, TdoaEstimator
+from fcc_ros.config.settings import DoaSettings
+from fcc_ros.dsp.directions.geometry import Geometry
+from fcc_ros.dsp.directions.step import Timing, Turn
+
+CASES = range(12)
+TIMING = Timing(0.064, 0.064, 0.04)
+
+
+@cache
+def make_case(seed):
+    """Return a geometry, settings, a turn or None, and records (steps, pairs) of a busy room."""
+    rng = np.random.default_rng(seed)
+    mics, dimensions = [(4, 2), (5, 3), (3, 1), (6, 2), (2, 1), (9, 3)][seed % 6]
+    positions = rng.uniform(-0.06, 0.06, (mics, 3)) * (np.arange(3) < dimensions)
+    positions[:2, 0] = -0.05, 0.05
+    radius = 0.06 if seed in (4, 6, 7) else 0
+    if radius:
+        positions *= 0.065 / np.linalg.norm(positions, axis=1, keepdims=True)
+    positions = Rotation.from_rotvec([0.5 * (seed == 3), 0, seed]).apply(positions)
+    array = MicArray(positions, sphere_radius=radius)
+    samples = (
+        in_room(padded(voice(1.2, seed), 0.4, 0.6), 40, 0.3, -6, seed, array)
+        + arriving(padded(voice(1, seed + 50), 0.9, 0.3), 140, 10, array)
+        + 0.1 * arriving(hum(2.2, seed), -100, 5, array)
+        + (white(2.2, seed) * (np.arange(35200) % 16000 < 300))[:, None] * (seed % 2)
+    )
+    samples = with_hiss(samples, 1e-3)
+    if seed == 9:
+        samples[RATE:, 0] = 0
+    records = TdoaEstimator(array, RATE, background_duration=0.3).process(samples).records
+    zone = {"ignore_sectors_deg": (20, 60), "max_elevation_deg": 12} if seed % 3 == 0 else {}
+    settings = DoaSettings(max_sources=1 + seed % 4, tracking=seed != 5, **zone)
+    rotations = Rotation.from_rotvec(rng.normal(0, 0.01, (3, 3))).as_matrix()
+    turn = Turn(rotations[0], rotations[1], rotations[2][2]) if seed > 6 else None
+    return Geometry(records[0]), settings, turn, records
+
+
+def table_of(steps):
+    """Return rows of step, id, x, y, z and confidence."""
+    rows = [(n, s.id, *s.direction, s.confidence) for n, found in enumerate(steps) for s in found]
+    return np.reshape(rows, (-1, 6))
+
+
+def assert_same_sources(table, expected):
+    assert len(expected) > 8 and table[:, :2].tolist() == expected[:, :2].tolist()
+    np.testing.assert_allclose(table[:, 2:], expected[:, 2:], atol=2e-3)
