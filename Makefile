@@ -50,10 +50,13 @@ accuracy: setup $(VENV)/.dev
 	tools/need-packages espeak-ng
 	$(BIN)/python tools/paper_experiment.py
 	$(BIN)/python tools/speech_experiment.py
+	tools/need-packages ffmpeg asterisk-core-sounds-en $(foreach tongue,en fr ru,asterisk-core-sounds-$(tongue)-g722)
+	$(BIN)/python tools/voice_experiment.py
 
 bench: setup $(VENV)/.dev
 	$(BIN)/fcc_ros bench
 	$(BIN)/python tools/graph_bench.py
+	$(BIN)/python tools/voice_delay.py
 
 soak: setup
 	$(BIN)/python tools/soak.py

@@ -1,4 +1,4 @@
-"""Runs one node, or all three, in this process."""
+"""Runs one node, or all of them, in this process."""
 
 from __future__ import annotations
 
@@ -22,7 +22,12 @@ def run_nodes(only: str | None, parameters: Parameters) -> None:
         captured = capture.source.format if capture else None
         tdoa = FccTdoa(parameters, captured) if "fcc_tdoa" in names else None
         doa = DoaSearch(parameters, composed) if "doa_search" in names else None
-        nodes: list[FccNode] = [node for node in (capture, tdoa, doa) if node]
+        voice = None
+        if "beamformer" in names:
+            from fcc_ros.nodes.beamformer import BeamformerNode
+
+            voice = BeamformerNode(parameters, tdoa.estimator if tdoa else None)
+        nodes: list[FccNode] = [node for node in (capture, tdoa, doa, voice) if node]
         for node in nodes:
             process.add(node)
         for warning in parameters.warnings:
@@ -30,6 +35,10 @@ def run_nodes(only: str | None, parameters: Parameters) -> None:
 
         if tdoa and doa:
             tdoa.hand_over = doa.on_records
+        if tdoa and doa and voice:
+            tdoa.hand_over_samples, doa.hand_over = voice.on_samples, voice.on_sources
+        if capture and voice:
+            capture.on_end = voice.finish
         if capture and tdoa:
             capture.hand_over = tdoa.on_block
         if capture:

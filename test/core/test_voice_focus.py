@@ -27,11 +27,11 @@ def hear(focus, seconds, talking=True, **azimuths):
 
 def test_the_focus_stays_with_a_talker_until_a_pause_or_until_it_is_long_outshone():
     focus = make()
-    assert hear(focus, STEP, a=0) == "a"
+    assert hear(focus, 1, a=0) == "a"
     for _ in range(5):
         assert hear(focus, 0.4, b=90) == hear(focus, 0.1, a=0) == "a"
     assert hear(focus, 0.8, b=90) == "b"
-    hear(focus, 0.2, talking=False, b=90)
+    hear(focus, 1, talking=False, b=90)
     assert hear(focus, STEP, a=0) == "a"
 
 
@@ -40,6 +40,11 @@ def test_a_beam_outlasts_its_source_by_a_second_and_active_does_not():
     hear(focus, 1, a=0)
     assert focus.active and hear(focus, 0.9) == "a" and not focus.active
     assert hear(focus, 0.3) == "-"
+
+
+def test_a_brief_noise_does_not_hold_up_a_talker():
+    focus = make()
+    assert hear(focus, STEP, a=0) + hear(focus, STEP, b=90) == "ab"
 
 
 def test_a_lingering_beam_gives_way_at_once_even_if_it_hears_a_fan():
@@ -53,6 +58,13 @@ def test_a_source_keeps_its_stream_through_pauses_new_ids_and_changes_of_rank():
     assert hear(focus, 2)[1:] == "---"
     assert hear(focus, 1, c=180, b=-90)[1:] == "-bc"  # the robot has turned
     assert hear(focus, 2, d=5)[1:] == "d--"
+
+
+def test_a_third_source_that_comes_and_goes_swaps_no_streams():
+    focus = make(2)
+    hear(focus, 1, a=0, b=90)
+    assert hear(focus, STEP, c=180, b=90)[1:] == hear(focus, STEP, c=180, a=0)[1:] == "ab"
+    assert hear(focus, 0.4, c=180, a=0)[1:] == "ac"
 
 
 def test_without_tracking_the_streams_go_by_direction():

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import Any
 
 from numpy.typing import NDArray
@@ -20,10 +21,20 @@ _LINGER = 1.0  # seconds that a beam outlasts its source: a recogniser ends the 
 _ACTIVE_TAIL = 0.3  # seconds; the last word must have been played before `active` ends
 _PAUSE = 0.1  # seconds of silence in the focus, after which a stronger source takes it
 _PATIENCE = 0.7  # seconds for which a source must be the strongest to take it sooner
+_GRACE = 0.3  # seconds that a stream is kept for a source which others have crowded out
 _AUDIO_AGE = 0.05  # seconds; the audio that is played is older than the newest direction
 _SAME_PLACE = math.radians(20)
 _LONGEST_MOVE = math.radians(60)  # between reports. Without tracking, an id jumps between sources.
 _NUMBERS = 1 << 30
+
+
+class _Claim(IntEnum):
+    """A source's right to a stream, the best first."""
+
+    SAME_PLACE = 0
+    SAME_ID = 1
+    UNUSED = 2
+    NONE = 3
 
 
 class Beam:
@@ -69,7 +80,8 @@ class Focus:
         self._focus: Beam | None = None
         self._met_id = NO_ID  # of the source at focus_deg
         self._slots: list[Beam | None] = [None] * MAX_SOURCES  # each keeps its last beam
-        self._now = self._active_until = self._outshone_for = self._silent_for = 0.0
+        self._now = self._active_until = 0.0
+        self._led_for = self._outshone_for = self._silent_for = 0.0  # of the source in focus
 
     @property
     def stream_count(self) -> int:
@@ -109,21 +121,24 @@ class Focus:
         self._silent_for = 0.0 if heard else self._silent_for + duration
 
     def _follow_strongest(self, sources: Sequence[Source], elapsed: float) -> None:
-        """Two who talk at once are the strongest by turns, so the focus waits for a pause."""
+        """Two who talk at once are the strongest by turns, so the focus waits for a pause.
+
+        It waits no longer than its source has led, so a brief noise does not hold up a talker.
+        """
         if not sources:
-            self._outshone_for = math.inf  # a beam that merely lingers keeps nobody waiting
+            self._led_for = 0.0  # a beam that merely lingers keeps nobody waiting
             return
         strongest, beam = sources[0], self._focus
         if beam and beam.id != NO_ID and not self._continues(beam, strongest):
             self._outshone_for += elapsed
-            if self._silent_for < _PAUSE and self._outshone_for < _PATIENCE:
+            if self._silent_for < _PAUSE and self._outshone_for < min(_PATIENCE, self._led_for):
                 if same := [source for source in sources if self._continues(beam, source)]:
                     beam.follow(same[0], self._now)
                 return
-        self._outshone_for = 0.0
         self._focus = self._aim(beam, strongest)
         if self._focus is not beam:
-            self._silent_for = 0.0
+            self._silent_for = self._led_for = 0.0
+        self._outshone_for, self._led_for = 0.0, self._led_for + elapsed
 
     def _hold(self, sources: Sequence[Source]) -> Source | None:
         """Aim at focus_deg, or at a source close to it, which is returned."""
@@ -147,18 +162,26 @@ class Focus:
                 beam.follow(waiting.pop(beam.id), self._now)
             else:
                 free.append(slot)
-        for source in itertools.islice(waiting.values(), len(free)):
-            slot = min(free, key=lambda slot: self._claim_on(slots[slot], source))
-            slots[slot] = self._aim(slots[slot], source)
+        while free and waiting:
+            (claim, _), slot, source_id = min(
+                (self._claim_on(slots[slot], source), slot, source.id)
+                for slot in free
+                for source in waiting.values()
+            )
+            if claim == _Claim.NONE:
+                return
+            slots[slot] = self._aim(slots[slot], waiting.pop(source_id))
             free.remove(slot)
 
-    def _claim_on(self, beam: Beam | None, source: Source) -> tuple[int, float]:
-        """A talker who returns with a new id gets the old stream, and others the longest unused."""
+    def _claim_on(self, beam: Beam | None, source: Source) -> tuple[_Claim, float]:
+        """Among equal claims, the nearest or the longest unused stream is best."""
         if not beam:
-            return 2, -math.inf
+            return _Claim.UNUSED, -math.inf
         if (distance := self._distance(beam.newest_direction, source.direction)) < _SAME_PLACE:
-            return 0, distance
-        return 1 if beam.id == source.id else 2, beam.reported
+            return _Claim.SAME_PLACE, distance
+        if beam.id == source.id:
+            return _Claim.SAME_ID, 0
+        return _Claim.UNUSED if self._now - beam.reported > _GRACE else _Claim.NONE, beam.reported
 
     def _continues(self, beam: Beam, source: Source) -> bool:
         """Whether what the beam has learned still holds for that source."""
