@@ -21,9 +21,12 @@ from fcc_ros.dsp.calibration import mounting
 from fcc_ros.dsp.calibration.arrivals import ArrivalTimer, find_polarity
 from fcc_ros.dsp.calibration.lags import SIDES, fit_lags
 from fcc_ros.dsp.calibration.mounting import Mounting
+from fcc_ros.dsp.directions.advice import ELECTRICAL_WARNING
 from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.records import Floats
 from fcc_ros.errors import FccError
+
+_FEWEST_DIRECTIONS = 5
 
 
 def calibrate(arguments: argparse.Namespace) -> None:
@@ -72,8 +75,11 @@ def _from_two_sounds(
         for samples in recording:
             heard += [source for report in localizer.process(samples) for source in report.sources]
             timer.process(samples)
-        _warn(timer.describe_lag() + localizer.estimator.problems + localizer.finder.problems)
-        directions.append(mounting.level_direction(array, heard, side))
+        problems = timer.describe_lag() + localizer.estimator.problems + localizer.finder.problems
+        # A sound that meets the board face on has no delays, and passes for interference.
+        _warn([problem for problem in problems if problem != ELECTRICAL_WARNING])
+        face_on = ELECTRICAL_WARNING in problems and len(heard) < _FEWEST_DIRECTIONS
+        directions.append(0j if face_on else mounting.level_direction(array, heard, side))
         array = _with_polarity(array, localizer.estimator.polarity)
     return array, mounting.find_mounting(array, *directions)
 

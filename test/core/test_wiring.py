@@ -155,3 +155,15 @@ def test_each_pair_on_a_head_has_its_own_angles():
     # Neighbours have a longer delay from the far side of the head, more so near their baseline.
     opposite, broadside = [1, 4], np.abs(np.cos(expected)) < 0.5
     assert errors[opposite].max() < 6 and errors[broadside].max() < 14
+
+
+@pytest.mark.parametrize("kernel", ["auto", "numpy"])
+def test_channels_that_lag_far_or_carry_something_else_are_named(kernel):
+    lagging, foreign = talk(SQUARE), talk(SQUARE)
+    lagging[:, 2:] = np.roll(lagging[:, 2:], 40, axis=0)
+    foreign[:, 1] = padded(voice(2, 7), 0.3, 0)
+    foreign = with_hiss(foreign, 0.02, 3)
+    for samples, words in [(lagging, "[0, 1] and [2, 3]"), (foreign, "[0, 2, 3] and [1]")]:
+        estimator = TdoaEstimator(SQUARE, RATE, kernel=kernel)
+        estimator.process(samples)
+        assert f"channels {words} do not hear the same sound" in estimator.problems[0]

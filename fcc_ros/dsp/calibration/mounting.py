@@ -76,7 +76,10 @@ def find_mounting(array: MicArray, ahead: complex, beside: complex) -> Mounting:
             "the sounds at its height"
         )
     if min(abs(ahead), abs(beside)) < 0.3:
-        raise FccError("a sound came from overhead: make each at about the array's height")
+        raise FccError(
+            "a sound came from overhead, or was only electrical interference: make each at about "
+            "the array's height"
+        )
     between = cmath.phase(beside / ahead)
     if abs(abs(between) - math.pi / 2) > _RIGHT_ANGLE_TOLERANCE:
         raise FccError(

@@ -19,6 +19,7 @@ from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.health.channels import ChannelGuard, describe_faults
 from fcc_ros.dsp.health.faults import Fault
 from fcc_ros.dsp.health.rotation import UNKNOWN_ROTATION, RotationWatch
+from fcc_ros.dsp.health.strangers import describe_strangers
 from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import HEALTH, Floats, Records
 from fcc_ros.errors import FccError, shown
@@ -193,6 +194,9 @@ class TdoaEstimator:
     def problems(self) -> list[str]:
         """What was wrong with the microphones on the last step, each with its cure."""
         problems = describe_faults(self.health, self.channels.tolist(), self.array)
+        if not problems:
+            pairs, channels = self.plan.blank_records, self.channels.tolist()
+            problems = describe_strangers(self.engine.peaks(), pairs, channels)
         if self._rotation and self._rotation.is_lost:
             problems.insert(0, UNKNOWN_ROTATION)
         if not self.can_resolve and (self.health["fault"] != Fault.DEAD).any():

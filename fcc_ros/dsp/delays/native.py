@@ -12,6 +12,7 @@ from fcc_ros.dsp.delays import plan as constants
 from fcc_ros.dsp.delays.peak import LARGEST_ANGLE
 from fcc_ros.dsp.delays.plan import Plan, Tuning
 from fcc_ros.dsp.health import faults, levels, polarity
+from fcc_ros.dsp.records import Floats
 
 # Mirrors fcc_stage in delays.h.
 STAGES = ("input", "fft", "weights", "cross_spectrum", "correlation", "peak")
@@ -68,6 +69,9 @@ class NativeEngine:
         if plan.mask:
             self.pipeline.set_mask(*plan.mask.kernel_tables())
         self.tune(tuning)
+
+    def peaks(self) -> Floats:
+        return np.frombuffer(self.pipeline.peaks(), np.float32)
 
     def tune(self, tuning: Tuning) -> None:
         gains = tuning.gains.astype(np.float32)

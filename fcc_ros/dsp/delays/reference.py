@@ -59,6 +59,10 @@ class NumpyEngine:
         """Return the robot's part of the recent sound, 0 to 1."""
         return self._mask.share if self._mask else 0.0
 
+    def peaks(self) -> Floats:
+        """Return (pairs,): the sum of each pair's recent peaks."""
+        return self._polarity.peaks
+
     def process(
         self, samples: NDArray[Any], channels: NDArray[np.int32], records: Records, health: Records
     ) -> bool:

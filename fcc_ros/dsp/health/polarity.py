@@ -50,6 +50,7 @@ class PolarityWatch:
         self._max_tdoas = blank_records["max_tdoa"]
         self._allowed, self._bin_width = allowed, bin_width
         self._evidence: Floats = np.zeros(len(blank_records))
+        self.peaks: Floats = np.zeros(len(blank_records))  # the sum of recent ones, either way up
         self.flipped = np.zeros(self._second[-1] + 1, bool)
         self.in_doubt = False
 
@@ -71,7 +72,9 @@ class PolarityWatch:
         shares = RULES.sidelobe_share + RULES.echo_share * self._max_tdoas
         margins = chance + shares * np.minimum(peaks, troughs).clip(0)
         votes = np.sign(peaks - troughs) * (np.abs(peaks - troughs) - margins).clip(0)
-        votes *= weight / (weight + RULES.half_vote_weight) * (bandwidth >= RULES.least_bandwidth)
+        share = weight / (weight + RULES.half_vote_weight) * (bandwidth >= RULES.least_bandwidth)
+        self.peaks = RULES.evidence_keep * self.peaks + share * np.maximum(peaks, troughs)
+        votes *= share
         votes[(votes < 0) & self._has_other_cause(self.signs[:, None] * cross, powers)] = 0
         self._evidence = np.minimum(
             RULES.evidence_keep * self._evidence + votes, RULES.most_evidence

@@ -65,6 +65,8 @@ typedef struct {
     void (*mark_gap)(fcc_state *);
     /* A bit for each microphone that was found inverted. */
     uint32_t (*flipped)(const fcc_state *);
+    /* (pairs): the sum of each pair's recent peaks. */
+    const float *(*peaks)(const fcc_state *);
     size_t (*steps_after)(const fcc_state *, size_t frames);
     /* Fills steps_after() rows of both outputs. Returns whether any of them shows a fault that harms. */
     int (*process)(fcc_state *, const fcc_audio *, void *records, fcc_health *);

@@ -115,6 +115,13 @@ static PyObject *pipeline_flipped(PyObject *object, PyObject *Py_UNUSED(args)) {
     return is_idle(self->busy) ? PyLong_FromUnsignedLong(self->variant->flipped(self->state)) : NULL;
 }
 
+static PyObject *pipeline_peaks(PyObject *object, PyObject *Py_UNUSED(args)) {
+    Pipeline *self = (Pipeline *)object;
+    if (!is_idle(self->busy)) return NULL;
+    size_t size = pair_count(&self->config) * sizeof(float);
+    return PyBytes_FromStringAndSize((const char *)self->variant->peaks(self->state), (Py_ssize_t)size);
+}
+
 /* Copies the map, which another thread could change after the check. */
 static int describe_audio(const Pipeline *self, const Py_buffer *samples, const Py_buffer *given_map,
                           int32_t *map, fcc_audio *audio) {
@@ -193,6 +200,7 @@ static PyMethodDef pipeline_methods[] = {
     {"own_share", pipeline_own_share, METH_NOARGS, "own_share() -> the robot's part of the recent sound"},
     {"mark_gap", pipeline_mark_gap, METH_NOARGS, "mark_gap()"},
     {"flipped", pipeline_flipped, METH_NOARGS, "flipped() -> a bit for each microphone that was found inverted"},
+    {"peaks", pipeline_peaks, METH_NOARGS, "peaks() -> the sum of its recent peaks, as a float32 a pair"},
     {"process", pipeline_process, METH_VARARGS, "process(samples, map, records, health) -> whether a fault harms"},
     {"repeat_stage", pipeline_repeat_stage, METH_VARARGS, "repeat_stage(stage, samples, map, hops)"},
     {NULL, NULL, 0, NULL},

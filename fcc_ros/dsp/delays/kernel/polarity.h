@@ -34,13 +34,14 @@ static int has_other_cause(const fcc_state *s, size_t pair) {
     return amplitudes * amplitudes < c->least_spread * powers || in_phase > 0;
 }
 
-INLINE float vote_of(const fcc_state *s, const vec *curves, size_t pair, float scale, float chance) {
+INLINE float vote_of(const fcc_state *s, const vec *curves, size_t pair, float scale, float chance, float *height) {
     const vec *curve = curves + pair * s->lag_vectors, *barriers = s->barriers + pair * s->lag_vectors;
     size_t last = s->lag_vectors - 1;
     vec high = choose(s->lag_numbers[last] < (float)s->config.lags, curve[last], splat(curve[0][0]));
     vec deep = barriers[last] - curve[last];
     for (size_t n = 0; n < last; n++) high = vmax(high, curve[n]), deep = vmax(deep, barriers[n] - curve[n]);
     float peak = max_lanes(high)[0] * scale, trough = max_lanes(deep)[0] * scale;
+    *height = peak > trough ? peak : trough;
     float lower = peak < trough ? peak : trough;
     float share = s->config.sidelobe_share + s->config.echo_share * s->blanks[pair].max_tdoa;
     float excess = fabsf(peak - trough) - chance - share * (lower > 0 ? lower : 0);
@@ -87,7 +88,8 @@ INLINE void look(fcc_state *s, const vec *curves, float scale, float weight) {
     size_t worst = 0;
     int voted_against = 0;
     for (size_t pair = 0; pair < s->pairs; pair++) {
-        float vote = share > 0 ? share * vote_of(s, curves, pair, scale, chance) : 0;
+        float height = 0, vote = share > 0 ? share * vote_of(s, curves, pair, scale, chance, &height) : 0;
+        s->peaks[pair] = c->evidence_keep * s->peaks[pair] + share * height;
         float evidence = c->evidence_keep * s->evidence[pair] + vote;
         s->evidence[pair] = evidence < c->most_evidence ? evidence : c->most_evidence;
         voted_against |= vote < 0;

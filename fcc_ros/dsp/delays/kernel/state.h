@@ -90,6 +90,7 @@ struct fcc_state {
     uint32_t corrected, flipped;
     cvec *corrections; /* (mics, bins), conjugated */
     float *evidence;   /* (pairs): that the pair's polarity is right */
+    float *peaks;      /* (pairs): the sum of its recent peaks, either way up */
     vec *unseen;       /* (pairs, lag_vectors): the sum of the curves since the last look */
     float unseen_weight, unseen_bandwidth;
     size_t unseen_steps;
@@ -129,6 +130,7 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->coherences = take(memory, s->mics * s->bins, sizeof(coherence));
     s->corrections = take(memory, s->mics * s->bins, sizeof(cvec));
     s->evidence = take(memory, s->pairs, sizeof(float));
+    s->peaks = take(memory, s->pairs, sizeof(float));
     s->unseen = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->gains = take(memory, s->bins, sizeof(vec));
     s->mutes = take(memory, s->bins, sizeof(vec));

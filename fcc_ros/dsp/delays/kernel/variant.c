@@ -66,6 +66,8 @@ static void mark_gap(fcc_state *s) {
 
 static uint32_t flipped(const fcc_state *s) { return s->flipped; }
 
+static const float *peaks(const fcc_state *s) { return s->peaks; }
+
 static size_t steps_after(const fcc_state *s, size_t frames) {
     return (s->hops_in_step + (s->filled + frames) / s->hop) / (size_t)s->config.hops_per_step;
 }
@@ -171,4 +173,4 @@ static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, 
 }
 
 const fcc_variant FCC_THIS_VARIANT = {
-    create, destroy, tune, set_mask, own_share, mark_gap, flipped, steps_after, process, repeat_stage};
+    create, destroy, tune, set_mask, own_share, mark_gap, flipped, peaks, steps_after, process, repeat_stage};
