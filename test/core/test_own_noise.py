@@ -118,7 +118,14 @@ def test_the_share_of_the_robot(kernel):
 
 @pytest.mark.parametrize(
     ("learned_at", "used_at", "frame_size"),
-    [(RATE, 48000, 0), (44100, RATE, 0), (8000, 22050, 0), (RATE, 8000, 0), (RATE, RATE, 1024)],
+    [
+        (RATE, 48000, 0),
+        (44100, RATE, 0),
+        (8000, 22050, 0),
+        (RATE, 8000, 0),
+        (RATE, RATE, 256),
+        (RATE, RATE, 1024),
+    ],
 )
 def test_it_survives_another_rate_or_frame(learned_at, used_at, frame_size):
     settings = {"own_noise": learned(SQUARE, learned_at), "frame_size": frame_size}

@@ -37,17 +37,20 @@ class Rules(NamedTuple):
 
     # A bin is the robot's in so far as its residual, times a gain, falls short of its power.
     sounding_gain: float = 1.2  # while the robot sounds, since a talker's residual scatters
-    silent_gain: float = 3.0  # while it does not, so that a person in its direction loses nothing
+    silent_gain: float = 2.5  # while it does not, so that a person in its direction loses nothing
     clear_gain: float = 4.0  # for judging whether it sounds
     full_presence: float = 0.25  # the share of bins so judged from which it surely does
     presence_keep: float = 0.53
     # The echo is the direct sound's decaying peak, times a ratio that each bin follows.
-    peak_keep: float = 2e-10  # 97 dB: the onset weights know the later echo themselves
+    peak_keep: float = 1e-13  # 130 dB: the onset weights know the later echo themselves
     echo_margin: float = 3.0  # the ratio is a median, and echo flickers
     ratio_rate: float = 12.0  # nepers
     first_ratio: float = 0.5  # that of a bad room, until this one is known
     least_ratio: float = 1e-3
     most_ratio: float = 1.0
+    # A bin has the phases of its louder part, so it counts by the share that is not the robot's.
+    drowned_below: float = 0.35
+    pure_above: float = 0.65
     # At the start nothing is known of the room. The robot's leftovers would pass for new sound.
     unsettled_keep: float = 1e-3
     share_keep: float = 0.13  # of the average that is shown to the user
@@ -169,7 +172,8 @@ class Mask:
         trust = 1 - sounding * (1 if clipped or self._clipped else self._unsettled)
         self._clipped = clipped
         self._unsettled *= rules.unsettled_keep
-        return Split(rest, rules.echo_margin * echo, trust * (rest / (power + TINY)) ** 2)
+        purity = np.interp(rest / (power + TINY), [rules.drowned_below, rules.pure_above], [0, 1])
+        return Split(rest, rules.echo_margin * echo, trust * purity)
 
     def _residual(self, spectra: Complex, working: NDArray[np.bool_]) -> Floats:
         """Return (bins,): the power that the best class leaves."""

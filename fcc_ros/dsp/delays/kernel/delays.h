@@ -22,7 +22,8 @@ typedef struct {
 typedef struct {
     int32_t classes, mic_count, mics[FCC_MAX_MASK_MICS];
     float sounding_gain, silent_gain, clear_gain, full_presence, presence_keep;
-    float peak_keep, echo_margin, ratio_rate, first_ratio, least_ratio, most_ratio, unsettled_keep, share_keep;
+    float peak_keep, echo_margin, ratio_rate, first_ratio, least_ratio, most_ratio;
+    float drowned_below, pure_above, unsettled_keep, share_keep;
 } fcc_mask_config;
 
 typedef enum { FCC_OK, FCC_DEAD, FCC_INVALID, FCC_COPY, FCC_WEAK, FCC_NOISY, FCC_CLIPPING, FCC_INVERTED } fcc_fault;

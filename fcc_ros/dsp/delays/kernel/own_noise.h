@@ -145,6 +145,7 @@ STAGE void split_powers(fcc_state *s, own_mask *m, int distorted) {
     const fcc_mask_config c = m->config;
     const float sounding = judge_presence(s, m), trust = 1 - sounding * (distorted ? 1 : m->unsettled);
     const float gain = c.silent_gain + sounding * (c.sounding_gain - c.silent_gain);
+    const float slope = 1 / (c.pure_above - c.drowned_below);
     const size_t bins = s->bins;
     const vec *residuals = m->residuals, *inverses = m->inverse_powers, *floor = s->floor, *gains = s->gains;
     vec *restrict powers = s->powers, *restrict peaks = m->peaks, *restrict ratios = m->ratios;
@@ -152,13 +153,14 @@ STAGE void split_powers(fcc_state *s, own_mask *m, int distorted) {
     vec own_sum = {0}, sum = {0};
     for (size_t n = 0; n < bins; n++) {
         vec power = powers[n], rest = vmin(power, gain * residuals[n]), own = power - rest;
-        vec peak = vmax(own, c.peak_keep * peaks[n]), echo = ratios[n] * peak, purity = rest * inverses[n];
+        vec peak = vmax(own, c.peak_keep * peaks[n]), echo = ratios[n] * peak;
+        vec purity = vmin(vmax(slope * (rest * inverses[n] - c.drowned_below), splat(0)), splat(1));
         vec surprise = (rest - echo) * reciprocal(rest + echo) * (own * inverses[n]);
         ratios[n] = vmin(vmax(ratios[n] * (1 + c.ratio_rate * surprise), splat(c.least_ratio)), splat(c.most_ratio));
         own_sum += gains[n] * own, sum += gains[n] * power;
         peaks[n] = peak, powers[n] = rest;
         raised_floor[n] = floor[n] + c.echo_margin * echo;
-        lowered_gains[n] = gains[n] * (trust * purity * purity);
+        lowered_gains[n] = gains[n] * (trust * purity);
     }
     m->unsettled *= c.unsettled_keep;
     float share = sum_lanes(own_sum) / (sum_lanes(sum) + TINY);
