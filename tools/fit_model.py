@@ -35,10 +35,10 @@ FITTED = {
 # Each percentage adds weight * log(percentage + ease) to a condition's cost, so that an easy
 # condition counts as much as a hard one.
 COSTS = {
-    "missed": (2.0, 2.0),
+    "missed": (4.0, 2.0),
     "not_close": (0.7, 5.0),
     "wrong": (1.0, 1.0),
-    "false": (0.7, 0.3),
+    "false": (1.0, 0.3),
     "confidently_wrong": (0.3, 1.0),
     "surplus": (0.4, 3.0),
     "new_id": (0.3, 20.0),

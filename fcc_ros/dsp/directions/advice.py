@@ -49,5 +49,4 @@ class Adviser:
 
     def notices(self, seen: Symptoms) -> list[str]:
         """For when no source is reported."""
-        steady = seen.steady_clarity > _STEADY_CLARITY and not seen.steady_is_electrical
-        return [STEADY_NOTICE] * steady
+        return [STEADY_NOTICE] * (seen.steady_clarity > _STEADY_CLARITY)

@@ -24,7 +24,7 @@ class Model:
     """
 
     # How likely the curves are.
-    chance_weight: float = 0.2  # the `weight` that steady diffuse noise reaches in a block
+    chance_weight: float = 0.19  # the `weight` that steady diffuse noise reaches in a block
     flicker: float = 7.5  # a steady source reaches this many times more, in its own direction
     side_lobe: float = 0.09  # the correlation that echoes leave in one pair at a wrong delay
     evidence: float = 11.0  # log likelihood ratio of a clean lobe, with one pair, band and weight
@@ -39,11 +39,11 @@ class Model:
     echo_share: float = 0.06  # a source with less of the strongest one's sound is its echo
 
     # The mean wait for new sound from a source, in seconds. A silent source is then reported for
-    # pause * log(1 + memory / pause), which is 0.61 s. A faint one waits up to twice as long.
-    pause: float = 0.17
+    # pause * log(1 + memory / pause), which is 0.62 s. A faint one waits up to twice as long.
+    pause: float = 0.175
     memory: float = 6.0  # seconds between a source's starts and ends, and that its id waits
     separation: float = math.radians(25)  # floor and ceiling mirror a talker within this azimuth
-    electrical: float = 0.97  # a peak is common to the wires if zero delays score this much of it
+    pull: float = 0.2  # the share of a lobe that may be other sound's, which moves it
 
 
 # The filter drops what is less probable than the first, and caps log likelihoods at the second.

@@ -9,10 +9,10 @@ import numpy as np
 
 from fcc_ros.config.settings import DoaSettings
 from fcc_ros.dsp.directions import symptoms
+from fcc_ros.dsp.directions.background import Background
 from fcc_ros.dsp.directions.geometry import Geometry
 from fcc_ros.dsp.directions.likelihood import (
     Lobe,
-    clarity_of,
     describe_block,
     novelty_of,
     weigh_lobe,
@@ -33,7 +33,7 @@ class NumpyEngine:
     def __init__(self, geometry: Geometry, model: Model, first_id: int) -> None:
         self._geometry, self._model, self.next_id = geometry, model, first_id
         self._search, self._tracker = Search(geometry), Tracker(geometry, model)
-        self._background = np.zeros_like(self._search.curves)  # the curves of steady sound
+        self._background = Background(self._search, model)
         self._symptoms, self._last_tone = Symptoms(), 0.0
         self._bearings: list[Bearing] = []
 
@@ -50,13 +50,10 @@ class NumpyEngine:
         return self._bearings
 
     def symptoms(self) -> Symptoms:
-        search = self._search
-        search.curves = self._background
-        place, height = search.find(self._model.electrical)
-        electrical = self._geometry.is_electrical(place)
-        audible = electrical or self._zone.confine(self._resolve(place)[0]) is not None
-        clarity = clarity_of(place, height, search, self._model) if height > 0 and audible else 0
-        return replace(self._symptoms, steady_clarity=clarity, steady_is_electrical=electrical)
+        steady = self._background
+        audible = self._zone.confine(self._resolve(steady.place)[0]) is not None
+        audible &= not self._geometry.is_electrical(steady.place)
+        return replace(self._symptoms, steady_clarity=steady.clarity * audible)
 
     def _step(self, records: Records, timing: Timing, turn: Turn | None) -> list[Source]:
         up = turn.up if turn else self._geometry.space.axes[:, 2]
@@ -76,17 +73,18 @@ class NumpyEngine:
             return [], search.curves
         weight, autocorrelation = float(in_use[-1]["weight"]), in_use[-1]["autocorrelation"]
         search.load_curves(records, "block_correlation")
+        search.load_lobe(autocorrelation.astype(float))
         curves, novelty = search.curves, novelty_of(weight, model)
         lobes: list[Lobe] = []
         if novelty:
-            search.load_lobe(autocorrelation.astype(float))
+            self._background.take_out()
             block = describe_block(
                 weight, float(in_use[-1]["bandwidth"]), autocorrelation, last_tone
             )
             self._last_tone = block.alias * novelty
             for _ in range(peaks_to_find(self._settings, self._zone)):
-                place, height = search.find(model.electrical)
-                steady_score = float(search.score(place, self._background))
+                place, height = search.find(model.pull)
+                steady_score = float(search.score(place, self._background.curves))
                 lobe = weigh_lobe(place, height, block, steady_score, search, model)
                 if self._geometry.is_electrical(place):
                     self._symptoms.electrical += lobe.energy
@@ -94,8 +92,7 @@ class NumpyEngine:
                     lobes.append(lobe)
                 search.take_out(place, height)
             self._symptoms.add_block(records, lobes, novelty * interval, self._geometry)
-        rate = -math.expm1(-interval / model.pause) * (1 - novelty)
-        self._background = self._background + rate * (curves - self._background)
+        self._background.learn(curves, weight, interval)
         return lobes, curves
 
     def _report(self, latency: float, up: Floats, to_stamp: Floats) -> list[Source]:
@@ -151,7 +148,7 @@ class NumpyEngine:
         for _ in range(peaks_to_find(self._settings, self._zone)):
             if len(sources) == len(tracked):
                 break
-            place, height = search.find(self._model.electrical)
+            place, height = search.find(self._model.pull)
             search.take_out(place, height)
             if height <= 0 or self._geometry.is_electrical(place):
                 continue

@@ -43,13 +43,17 @@ class Search:
         """Return (...,) for places (..., 3)."""
         return self._read(self.geometry.delays(places), curves)[0].sum(axis=-1)
 
-    def find(self, electrical: float) -> tuple[Floats, float]:
-        """Return the highest peak's place and score. An electrical one lies at exactly zero."""
+    def find(self, pull: float) -> tuple[Floats, float]:
+        """Return the highest peak's place and score. An electrical one lies at exactly zero.
+
+        Other sound pulls such a peak off zero, the further the more of the block it makes up.
+        """
         geometry = self.geometry
         coarse = self.curves[np.arange(len(self.curves)), geometry.indices].sum(axis=1)
         place, height = self._climb(geometry.grid[coarse.argmax()])
         at_zero = float(self.curves[:, geometry.width // 2].sum())
-        if geometry.zero_is_electrical and at_zero >= electrical * height:
+        shortfall = pull * max(1 - height, pull)
+        if geometry.zero_is_electrical and at_zero >= (1 - shortfall) * height:
             return np.zeros(3), at_zero
         return place, height
 

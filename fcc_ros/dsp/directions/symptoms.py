@@ -23,8 +23,7 @@ class Symptoms:
     misfit_weight: float = 0.0
     stretch_sum: float = 0.0  # how much longer they are than a level source's
     stretch_weight: float = 0.0
-    steady_clarity: float = 0.0  # of the background's peak, if that is in the zone
-    steady_is_electrical: float = 0.0
+    steady_clarity: float = 0.0  # of the background's peak, if that is a direction in the zone
 
     def add_block(
         self, records: Records, lobes: list[Lobe], seconds: float, geometry: Geometry

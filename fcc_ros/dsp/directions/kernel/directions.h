@@ -29,7 +29,7 @@ static inline size_t fcc_fine_width(const fcc_geometry *g) { return (size_t)(g->
 /* model.py explains each value. */
 typedef struct {
     float chance_weight, flicker, side_lobe, evidence, scepticism, scatter, dominance;
-    float drift, acceleration, moving_share, echo_share, pause, memory, separation, electrical;
+    float drift, acceleration, moving_share, echo_share, pause, memory, separation, pull;
 } fcc_model;
 
 enum { FCC_MAX_PEAKS = 2 * FCC_MAX_SOURCES, FCC_MAX_SECTORS = 128 };
@@ -51,7 +51,7 @@ typedef struct {
 
 /* symptoms.py explains each value. */
 typedef struct {
-    float electrical, misfit_sum, misfit_weight, stretch_sum, stretch_weight, steady_clarity, steady_is_electrical;
+    float electrical, misfit_sum, misfit_weight, stretch_sum, stretch_weight, steady_clarity;
 } fcc_symptoms;
 
 typedef struct fcc_finder fcc_finder;

@@ -129,8 +129,7 @@ static PyObject *finder_bearings(PyObject *object, PyObject *Py_UNUSED(args)) {
 
 static PyObject *finder_symptoms(PyObject *object, PyObject *Py_UNUSED(args)) {
     fcc_symptoms s = ((Finder *)object)->variant->symptoms(((Finder *)object)->finder);
-    return Py_BuildValue("fffffff", s.electrical, s.misfit_sum, s.misfit_weight, s.stretch_sum, s.stretch_weight,
-                         s.steady_clarity, s.steady_is_electrical);
+    return Py_BuildValue("ffffff", s.electrical, s.misfit_sum, s.misfit_weight, s.stretch_sum, s.stretch_weight, s.steady_clarity);
 }
 
 static PyObject *finder_next_id(PyObject *object, PyObject *Py_UNUSED(args)) {

@@ -245,11 +245,12 @@ STAGE quad climb(const search *s, quad place, float *height) {
 }
 
 /* The highest peak. An electrical one lies at exactly zero. Leaves `delays` at its place. */
-static quad find_peak(const search *s, float electrical, float *height) {
+static quad find_peak(const search *s, float pull, float *height) {
     quad place = climb(s, best_grid_point(s), height);
     float at_zero = 0;
     for (size_t group = 0; group < s->groups; group++) at_zero += s->fine[group * s->stride + s->width / 2];
-    if (s->config.zero_is_electrical && at_zero >= electrical * *height) place = (quad){0}, *height = at_zero;
+    float shortfall = pull * larger(1 - *height, pull);
+    if (s->config.zero_is_electrical && at_zero >= (1 - shortfall) * *height) place = (quad){0}, *height = at_zero;
     delays_at(s, place, s->delays);
     return place;
 }

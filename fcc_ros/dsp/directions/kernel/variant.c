@@ -12,7 +12,8 @@ struct fcc_finder {
     float *background, *curves; /* as search.fine: the steady sound's, and the block's before any lobe is taken out */
     fcc_timing timing;          /* what `rates` were computed for */
     rates rates;
-    float last_tone;
+    quad steady_place;
+    float steady_clarity, last_tone;
     int32_t next_id;
 };
 
@@ -42,6 +43,19 @@ static void tune(fcc_finder *f, const fcc_tuning *tuning, const float *sectors, 
     f->timing.interval = 0;
 }
 
+/* background.py does the same. */
+STAGE void learn_background(fcc_finder *f, float weight) {
+    const search *s = &f->search;
+    const fcc_model *model = &f->zone.tuning.model;
+    float novelty = novelty_of(weight, model, 0), rate = f->rates.sounds * (1 - novelty), height;
+    for (size_t n = 0; n < s->groups * s->stride; n += LANES)
+        store(f->background + n, (1 - rate) * load(f->background + n) + rate * load(f->curves + n));
+    if (novelty >= 0.5f) return;
+    memcpy(s->fine, f->background, s->groups * s->stride * sizeof(float));
+    f->steady_place = find_peak(s, model->pull, &height);
+    f->steady_clarity = smaller(2 * weight / model->chance_weight, 1) * clarity_of(f->steady_place, height, s, model);
+}
+
 STAGE size_t find_lobes(fcc_finder *f, const void *records, lobe *lobes) {
     const search *s = &f->search;
     const fcc_tuning *tuning = &f->zone.tuning;
@@ -50,18 +64,21 @@ STAGE size_t find_lobes(fcc_finder *f, const void *records, lobe *lobes) {
     f->last_tone = 0;
     if (!record) return 0;
     float novelty = novelty_of(record->weight, &tuning->model, 0);
-    float rate = f->rates.sounds * (1 - novelty);
+    const float *autocorrelation = curve_of(s, record, FCC_AUTOCORRELATION);
+    load_lobe(s, autocorrelation);
     memcpy(f->curves, s->fine, s->groups * s->stride * sizeof(float));
     size_t count = 0;
     if (novelty > 0) {
-        const float *autocorrelation = curve_of(s, record, FCC_AUTOCORRELATION);
         const fcc_record_tail *tail = (const fcc_record_tail *)curve_of(s, record, FCC_CURVES);
         block sound = describe_block(record->weight, tail->bandwidth, autocorrelation, s->lags, last_tone, tuning->negligible);
         f->last_tone = sound.alias * novelty;
-        load_lobe(s, autocorrelation);
+        if (f->steady_clarity > 0) {
+            delays_at(s, f->steady_place, s->delays);
+            take_out(s, tuning->model.pull * f->steady_clarity);
+        }
         for (int32_t peak = 0; peak < tuning->peaks; peak++) {
             float height;
-            quad place = find_peak(s, tuning->model.electrical, &height);
+            quad place = find_peak(s, tuning->model.pull, &height);
             lobe found = weigh_lobe(place, height, sound, score(s, f->background), s, tuning);
             if (is_electrical(s, place)) f->symptoms.electrical += found.energy;
             else if (found.likelihood > square(tuning->negligible)) lobes[count++] = found;
@@ -69,8 +86,7 @@ STAGE size_t find_lobes(fcc_finder *f, const void *records, lobe *lobes) {
         }
         add_symptoms(&f->symptoms, s, records, count ? lobes : NULL, novelty * f->timing.interval, tuning->symptom_memory);
     }
-    for (size_t n = 0; n < s->groups * s->stride; n += LANES)
-        store(f->background + n, (1 - rate) * load(f->background + n) + rate * load(f->curves + n));
+    learn_background(f, record->weight);
     return count;
 }
 
@@ -122,7 +138,7 @@ static size_t untrack(fcc_finder *f, const void *records, fcc_source *sources, s
     load_curves(s, records, FCC_CORRELATION);
     for (int32_t peak = 0; peak < f->zone.tuning.peaks && count < tracked; peak++) {
         float height, side;
-        quad place = find_peak(s, f->zone.tuning.model.electrical, &height);
+        quad place = find_peak(s, f->zone.tuning.model.pull, &height);
         take_out(s, height);
         if (!(height > 0) || is_electrical(s, place)) continue;
         quad direction = resolve(&f->zone, s, place, &side);
@@ -159,12 +175,9 @@ static size_t step(fcc_finder *f, const void *records, fcc_timing timing, const 
 static fcc_symptoms symptoms(fcc_finder *f) {
     const search *s = &f->search;
     fcc_symptoms seen = f->symptoms;
-    float height, side;
-    memcpy(s->fine, f->background, s->groups * s->stride * sizeof(float));
-    quad place = find_peak(s, f->zone.tuning.model.electrical, &height), direction = resolve(&f->zone, s, place, &side);
-    seen.steady_is_electrical = (float)is_electrical(s, place);
-    if (height > 0 && (is_electrical(s, place) || confine_to_zone(&f->zone, &direction)))
-        seen.steady_clarity = clarity_of(place, height, s, &f->zone.tuning.model);
+    float side;
+    quad direction = resolve(&f->zone, s, f->steady_place, &side);
+    if (!is_electrical(s, f->steady_place) && confine_to_zone(&f->zone, &direction)) seen.steady_clarity = f->steady_clarity;
     return seen;
 }
 
