@@ -8,11 +8,14 @@ import pytest
 import soundfile
 from command_line import locate, refusal, run
 from graph_tools import command_for
-from robot_sounds import PERSON, interruption, lesson, on_robot, servo, with_room_noise
+from robot_sounds import PERSON, interruption, lesson, on_robot, person, servo, with_room_noise
 from sound_server import DEVICE
 from sounds import RATE, SQUARE, gap, pcm16
 
 from fcc_ros import MicArray, OwnNoise
+from fcc_ros.cli.compass import draw
+from fcc_ros.config.launching import plan_launch
+from fcc_ros.nodes.view import View
 
 
 @pytest.fixture(autouse=True)
@@ -28,6 +31,26 @@ def test_it_says_what_it_learned_and_locate_hears_the_person(capsys):
     assert np.median(gap(rows.azimuth_deg, PERSON)) < 5 and rows.time_s.min() > 2
     words = refusal(capsys, "locate", "demo", "--own-noise", "any.suffix", "--array", "ps3_eye")
     assert "any.suffix" in words and "another array" in words
+
+
+def test_the_file_survives_calibrate(capsys):
+    run(capsys, "learn", "robot.wav")
+    for side, azimuth in (("front", 40), ("left", -50)):  # the board is turned and mirrored
+        soundfile.write(f"{side}.wav", with_room_noise(person(azimuth)), RATE)
+    run(capsys, "calibrate", "--front", "front.wav", "--left", "left.wav", "--output", "a.yaml")
+    rows = locate(capsys, "both.wav", "--array", "a.yaml", "--own-noise", "robot.noise")
+    assert np.median(gap(rows.azimuth_deg, 40 - PERSON)) < 8 and rows.time_s.min() > 2
+
+
+def test_the_launch_file_passes_it_on():
+    (process,) = plan_launch({"own_noise": "my robot.noise"}, "")
+    assert "--own-noise=my robot.noise" in process.arguments
+
+
+def test_the_monitor_draws_the_share():
+    view = View(0, [], {}, [])
+    assert "own noise" not in "".join(draw(view, ""))
+    assert "own noise  70 %  [#######   ]" in "".join(draw(view._replace(own_percent=70), ""))
 
 
 def test_directions_follow_the_mounting(capsys):

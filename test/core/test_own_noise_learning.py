@@ -116,6 +116,14 @@ def test_a_long_recording_takes_no_more_memory_and_keeps_its_rare_sound():
     assert gap(azimuths(learner.finish()), [SPEAKER, 20]).max() < 5
 
 
+def test_it_learns_up_to_8_khz_or_max_frequency():
+    samples = with_room_noise(on_robot(white(2, rate=32000), rate=32000), rate=32000)
+    for settings, top in (({}, 8000), ({"max_frequency": 12000}, 12000)):
+        assert OwnNoise.learn(SQUARE, 32000, samples, **settings).frequencies[-1] == top
+    with pytest.raises(FccError, match="takes max_frequency"):
+        OwnNoise.learn(SQUARE, 32000, samples, alpha=0.2)
+
+
 def test_cutting_the_stream_changes_nothing():
     learner = Learner(SQUARE, RATE)
     for piece in np.split(lesson(), [1, 700, 700, 30001]):

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fcc_ros.config import values
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import TdoaSettings
 from fcc_ros.dsp.delays.estimator import TdoaEstimator, to_kernel_type
@@ -23,6 +22,7 @@ from fcc_ros.dsp.own_noise.sources import Hearing, fit_sources
 from fcc_ros.dsp.space import Vector, azimuth_to_degrees, direction_to_angles
 from fcc_ros.errors import FccError, shown
 
+_SETTINGS = ("max_frequency", "speed_of_sound")
 _SHORTEST = 1.0  # seconds
 _BROKEN = (Fault.DEAD, Fault.INVALID, Fault.COPY, Fault.WEAK, Fault.NOISY)
 _DYNAMIC_RANGE = 1e-6  # a frame with less of the power of loud ones is silence and rounding
@@ -37,21 +37,14 @@ _ALONE = "If it was one, learn again while nobody else makes a sound"
 class Learner:
     """The arguments are those of OwnNoise.learn. `add` takes the stream however it is cut."""
 
-    def __init__(
-        self,
-        array: MicArray,
-        sample_rate: int,
-        *,
-        max_frequency: float = 0.0,
-        speed_of_sound: float = TdoaSettings.speed_of_sound,
-    ) -> None:
+    def __init__(self, array: MicArray, sample_rate: int, **settings: Any) -> None:
+        for name in settings:
+            if name not in _SETTINGS:
+                raise FccError(f"learning takes {' and '.join(_SETTINGS)}, not {shown(name)}")
         if not isinstance(array, MicArray):
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
-        self._array, self._speed = array, values.to_float("speed_of_sound", speed_of_sound)
-        self._settings: dict[str, Any] = {
-            "max_frequency": max_frequency,
-            "speed_of_sound": speed_of_sound,
-        }
+        self._array, self._settings = array, settings
+        self._speed = TdoaSettings(**settings).speed_of_sound
         self._in_order = replace(array, channels=(), device_channels=0, loopback_channels=())
         # It picks the channels and judges them. The excerpts keep their delays.
         self._intake = TdoaEstimator(replace(array, delays=()), sample_rate, **self._settings)

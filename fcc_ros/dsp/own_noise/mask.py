@@ -21,23 +21,17 @@ from fcc_ros.dsp.delays.weighting import TINY
 from fcc_ros.dsp.diffuse import diffuse_coherence
 from fcc_ros.dsp.health.faults import Fault
 from fcc_ros.dsp.own_noise.model import OwnNoise
-from fcc_ros.dsp.own_noise.residuals import (
-    Complex,
-    Indices,
-    levelled,
-    residual_forms,
-    some_of,
-)
+from fcc_ros.dsp.own_noise.residuals import Complex, Indices, levelled, residual_forms, some_of
 from fcc_ros.dsp.records import Floats
 from fcc_ros.errors import FccError
 
 
 class Rules(NamedTuple):
-    """A rate is given here for a second, and `for_hop` makes it a hop's."""
+    """In the order of fcc_mask_config. Rates are a second's here; `for_hop` makes them a hop's."""
 
     # A bin is the robot's in so far as its residual, times a gain, falls short of its power.
     sounding_gain: float = 1.2  # while the robot sounds, since a talker's residual scatters
-    silent_gain: float = 2.5  # while it does not, so that a person in its direction loses nothing
+    silent_gain: float = 2.5  # while it does not, so that a person in its direction loses little
     clear_gain: float = 4.0  # for judging whether it sounds
     full_presence: float = 0.25  # the share of bins so judged from which it surely does
     presence_keep: float = 0.53
