@@ -78,6 +78,7 @@ setup(
             "ros-rclpy[fastrtps]==9.1.2",
             "ros-diagnostic-msgs==5.5.1",
             "ros-geometry-msgs==5.5.1",
+            "ros-nav-msgs==5.5.1",
             "ros-sensor-msgs==5.5.1",
             "ros-std-msgs==5.5.1",
             "ros-visualization-msgs==5.5.1",

@@ -45,6 +45,8 @@ doa_search:
     ignore_sectors_deg: []     # live; from, to pairs: [150, -150] is the rear
     min_elevation_deg: -90.0   # live
     max_elevation_deg: 90.0    # live
+    odometry_topic: ""         # such as odom: holds sources through turns, and places them
+    mount_position: [0.0, 0.0, 0.0]  # metres from the odometry's child frame to the array
 
 beamformer:  # also takes what it needs from the two sections above
   ros__parameters:

@@ -1,4 +1,4 @@
-"""Reads /tdoa and /doa/sources into NumPy. It needs no ROS, so it also suits bag readers."""
+"""Reads our point clouds into NumPy. It needs no ROS, so it also suits bag readers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from fcc_ros.config.limits import MAX_MESSAGE_BYTES
 from fcc_ros.errors import FccError
 
-__all__ = ["read_sources", "read_tdoa"]
+__all__ = ["read_positions", "read_sources", "read_tdoa"]
 
 # sensor_msgs/PointField numbers its datatypes from 1, in this order.
 POINT_TYPES = ("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8")
@@ -20,6 +20,7 @@ SOURCE = np.dtype(
         ("id", "<u4"),
     ]
 )
+POSITION = np.dtype([*((name, "<f4") for name in "xyz"), ("id", "<u4"), ("uncertainty", "<f4")])
 _TDOA_FIELDS = ["x", "y", "z", "mic_a", "mic_b", "tdoa", "angle", "confidence"]
 _TDOA_FIELDS += ["max_tdoa", "lag_step", "correlation"]
 
@@ -32,6 +33,11 @@ def read_tdoa(msg: Any) -> np.recarray[Any, Any]:
 def read_sources(msg: Any) -> np.recarray[Any, Any]:
     """Return (sources,) records of a /doa/sources message, strongest first. Angles are radians."""
     return _read(msg, list(SOURCE.names or ()), "doa/sources")
+
+
+def read_positions(msg: Any) -> np.recarray[Any, Any]:
+    """Return (sources,) records of a /doa/positions message, in metres."""
+    return _read(msg, list(POSITION.names or ()), "doa/positions")
 
 
 def _read(msg: Any, needed: list[str], topic: str) -> np.recarray[Any, Any]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from fcc_ros.cli.plots import CorrelationPlot, DirectionPlot
 from fcc_ros.cli.problems import Problems
-from fcc_ros.cli.recordings import Recording, array_from, array_if_named, given_settings
+from fcc_ros.cli.recordings import Recording, array_from, array_if_named, given_settings, with_poses
 from fcc_ros.cli.terminal import RowWriter, say
 from fcc_ros.config.settings import DoaSettings, TdoaSettings
 from fcc_ros.dsp.delays.estimator import Pairs, TdoaEstimator
@@ -27,6 +27,7 @@ _LOCATE_COLUMNS = {
     "y": 5,
     "z": 5,
 }
+_POSITION_COLUMNS = {f"position_{part}": 3 for part in ("x", "y", "z", "uncertainty")}
 _TDOA_COLUMNS = {
     "time_s": 6,
     "mic_a": 0,
@@ -44,14 +45,17 @@ def locate(arguments: argparse.Namespace) -> None:
     recording = Recording(arguments.recording, array, given)
     settings = TdoaSettings.among(given) | DoaSettings.among(given)
     localizer = Localizer(array, recording.format.sample_rate, **settings)
-    plot = DirectionPlot(arguments.plot, localizer.finder.geometry) if arguments.plot else None
+    pieces = with_poses(recording, arguments.trajectory, localizer)
+    moves = arguments.trajectory is not None
+    plot = DirectionPlot(arguments.plot, localizer.finder, moves) if arguments.plot else None
     say(f"{array.name}: {localizer.describe()}")
 
-    writer, problems = RowWriter(_LOCATE_COLUMNS, arguments.format), Problems()
-    for samples in recording:
+    columns = _LOCATE_COLUMNS | _POSITION_COLUMNS if moves else _LOCATE_COLUMNS
+    writer, problems = RowWriter(columns, arguments.format), Problems()
+    for samples in pieces:
         pairs = localizer.estimator.process(samples)
         reports = localizer.locate(pairs)
-        writer.write(_source_rows(reports))
+        writer.write(row[: len(columns)] for row in _source_rows(reports))
         problems.note(localizer.problems, pairs)
         if plot:
             plot.add(pairs, reports)
@@ -82,12 +86,13 @@ def tdoa(arguments: argparse.Namespace) -> None:
         plot.save()
 
 
-def _source_rows(reports: list[Report]) -> Iterator[Sequence[float]]:
+def _source_rows(reports: list[Report]) -> Iterator[Sequence[float | None]]:
     for report in reports:
         for source in report.sources:
             azimuth = azimuth_to_degrees(source.azimuth, _LOCATE_COLUMNS["azimuth_deg"])
             elevation = math.degrees(source.elevation)
-            yield report.time, source.id, azimuth, elevation, source.confidence, *source.direction
+            heard = report.time, source.id, azimuth, elevation, source.confidence, *source.direction
+            yield *heard, *(source.position or (None, None, None)), source.uncertainty
 
 
 def _pair_rows(pairs: Pairs, rate: int, with_angles: bool) -> Iterator[Sequence[float | None]]:

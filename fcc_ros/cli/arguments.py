@@ -130,6 +130,7 @@ def parse_node(node: str, argv: Sequence[str]) -> argparse.Namespace:
 def _locate(parser: _Parser) -> str:
     """Print the directions of the sounds in a recording."""
     _add_recording_arguments(parser, "analyse:locate")
+    _add_trajectory(parser)
     parser.add_settings([*_AUDIO_SETTINGS, *definitions(TdoaSettings, DoaSettings)])
     return "fcc_ros locate talk.wav --array respeaker_usb_4mic --max-sources 2 --plot talk.png"
 
@@ -147,6 +148,7 @@ def _listen(parser: _Parser) -> str:
     parser.add_argument("recording", nargs="+", metavar="FILE", help=_FILE_HELP)
     parser.add_argument("--output", required=True, metavar="OUT.wav", help="- is standard output")
     parser.add_argument("--force", action="store_true", help="overwrite the output if it exists")
+    _add_trajectory(parser)
     parser.add_settings([*_AUDIO_SETTINGS, *definitions(TdoaSettings, DoaSettings, VoiceSettings)])
     return "fcc_ros listen talk.wav --array respeaker_usb_4mic --output - | aplay"
 
@@ -266,6 +268,11 @@ def _add_recording_arguments(parser: _Parser, handler: str) -> None:
     parser.add_argument("recording", nargs="+", metavar="FILE", help=_FILE_HELP)
     parser.add_argument("--format", choices=FORMATS, default="table")
     parser.add_argument("--plot", metavar="OUT.png", help="also draw the result over time")
+
+
+def _add_trajectory(parser: _Parser) -> None:
+    text = "the array's poses, as lines of `time x y z qx qy qz qw` in the recording's time"
+    parser.add_argument("--trajectory", metavar="POSES", help=text)
 
 
 def _add_listening_arguments(

@@ -42,6 +42,7 @@ def print_lines(view: View) -> None:
     sources = "; ".join(
         f"id {s.id} azimuth {azimuth_to_degrees(s.azimuth, 1)} "
         f"elevation {math.degrees(s.elevation):.1f} confidence {s.confidence:.2f}"
+        + (f" {_position(s)}" if s.position else "")
         for s in view.sources
     )
     levels = " ".join(f"{level:.0f}" for level, _ in view.levels.values())
@@ -61,6 +62,8 @@ def draw(view: View, title: str) -> list[str]:
         title,
         *(f"{dial}  {text}" for dial, text in zip(_dial(view.sources), panel, strict=False)),
     ]
+    placed = [f"[{s.id % 100}] {_position(s)}" for s in view.sources if s.position]
+    lines += ["  ".join(placed[start : start + 2]) for start in range(0, len(placed), 2)]
     for warning in view.warnings:
         lines += textwrap.wrap(f"! {printable(warning)}", WIDTH, subsequent_indent="  ")
     return [line[:WIDTH].rstrip() for line in lines[:HEIGHT]]
@@ -107,6 +110,11 @@ def _panel(view: View) -> list[str]:
         ]
     short = [f"{text} {verdict:<8}" for text, _, verdict in levels]
     return lines + [" ".join(short[start : start + 2]) for start in range(0, len(short), 2)]
+
+
+def _position(source: Source) -> str:
+    place = " ".join(f"{part:.2f}" for part in source.position or ())
+    return f"at {place} +- {source.uncertainty:.2f} m"
 
 
 def _bar(share: float) -> str:

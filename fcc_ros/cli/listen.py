@@ -6,14 +6,14 @@ import argparse
 import os
 import struct
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from fcc_ros.audio.files import STANDARD_INPUT
 from fcc_ros.cli.problems import Problems
-from fcc_ros.cli.recordings import Recording, array_from, given_settings
+from fcc_ros.cli.recordings import Recording, Samples, array_from, given_settings, with_poses
 from fcc_ros.cli.terminal import say
 from fcc_ros.config.output_file import check_writable, writing_whole
 from fcc_ros.config.settings import DoaSettings, TdoaSettings, VoiceSettings
@@ -34,9 +34,10 @@ def listen(arguments: argparse.Namespace) -> None:
     recording = Recording(arguments.recording, array, given)
     settings = TdoaSettings.among(given) | DoaSettings.among(given) | VoiceSettings.among(given)
     listener = Listener(array, recording.format.sample_rate, **settings)
+    samples = with_poses(recording, arguments.trajectory, listener.localizer)
     say(f"{array.name}: {listener.describe()}")
 
-    channels, pieces = len(listener.ids), _audio_of(recording, listener)
+    channels, pieces = len(listener.ids), _audio_of(samples, listener)
     if not path:
         _stream(sys.stdout.buffer, channels, pieces)
         return
@@ -66,7 +67,7 @@ def _output_path(arguments: argparse.Namespace) -> Path | None:
     return path
 
 
-def _audio_of(recording: Recording, listener: Listener) -> Iterator[bytes]:
+def _audio_of(recording: Iterable[Samples], listener: Listener) -> Iterator[bytes]:
     problems = Problems()
     for samples in recording:
         yield listener.process(samples)[0].astype("<i2", copy=False).tobytes()

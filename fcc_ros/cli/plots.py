@@ -11,7 +11,7 @@ import numpy as np
 from fcc_ros.config.limits import MAX_SOURCES
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.delays.estimator import Pairs
-from fcc_ros.dsp.directions.geometry import Geometry
+from fcc_ros.dsp.directions.finder import DirectionFinder
 from fcc_ros.dsp.directions.search import Search
 from fcc_ros.dsp.localizer import Report
 from fcc_ros.dsp.records import Floats, Records
@@ -59,10 +59,15 @@ class _Plot:
 
 
 class DirectionPlot(_Plot):
-    """The best score at each azimuth over time, with the sources on top."""
+    """The best score at each azimuth over time, with the sources on top, and perhaps a map."""
 
-    def __init__(self, name: str, geometry: Geometry) -> None:
+    def __init__(self, name: str, finder: DirectionFinder, with_map: bool = False) -> None:
         super().__init__(name)
+        geometry, self._map = finder.geometry, None
+        if with_map:
+            from fcc_ros.cli.map_plot import MapPlot
+
+            self._map = MapPlot(finder.follow_poses())
         self._search, self._space = Search(geometry), geometry.space
         space = self._space
         elevations = range(-80, 81, 10) if space.dimensions > 1 else [0]
@@ -76,6 +81,8 @@ class DirectionPlot(_Plot):
         self._searched = (directions @ space.side >= -1e-6) | (space.dimensions == 3)
 
     def add(self, pairs: Pairs, reports: list[Report]) -> None:
+        if self._map:
+            self._map.add(reports)
         for records, report in zip(pairs.records, reports, strict=True):
             if not self._is_due():
                 continue
@@ -90,8 +97,14 @@ class DirectionPlot(_Plot):
 
     def save(self) -> None:
         times, scores, found = self._stacked()
-        self._figure.set_size_inches(9, 4.6)
-        upper, lower = self._figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": [3, 1]})
+        self._figure.set_size_inches(14 if self._map else 9, 4.6)
+        widths = [9, 5] if self._map else [9]
+        grid = self._figure.add_gridspec(2, len(widths), height_ratios=[3, 1], width_ratios=widths)
+        upper = self._figure.add_subplot(grid[0, 0])
+        lower = self._figure.add_subplot(grid[1, 0], sharex=upper)
+        upper.tick_params(labelbottom=False)
+        if self._map:
+            self._map.draw(self._figure.add_subplot(grid[:, 1]), _DOT_COLOURS)
         self._figure.colorbar(self._show(upper, times, scores, 180), ax=upper, label="score")
         steps, places = np.nonzero(~np.isnan(found[..., 0]))
         ids, azimuths, elevations = found[steps, places].T

@@ -15,7 +15,8 @@ from fcc_ros.config.settings import (
     StreamSettings,
 )
 
-_SETTINGS = ("array", "device", "file", "loop", "source", "frame_id", "own_noise", "voice")
+_SETTINGS = ["array", "device", "file", "loop", "source", "frame_id"]
+_SETTINGS += ["own_noise", "odometry_topic", "voice"]
 
 # Name: (default, description). An empty default leaves the value to params_file.
 ARGUMENTS = {

@@ -266,8 +266,19 @@ class DoaSettings(Settings):
     max_elevation_deg: float = _setting(
         90.0, "Sources above this are ignored.", unit="deg", bounds=(-90, 90), live=True
     )
+    mount_position: tuple[float, ...] = _setting(
+        (0.0, 0.0, 0.0),
+        "x, y, z of the array in the odometry's child frame, whose axes the array's follow.",
+        unit="m",
+        convert=values.to_floats,
+    )
 
     def _check_together(self) -> None:
+        if len(self.mount_position) != 3 or max(map(abs, self.mount_position)) > limits.MAX_MOUNT:
+            raise FccError(
+                f"mount_position must be x, y, z in metres, each {limits.MAX_MOUNT:g} at most, "
+                f"such as [0.1, 0, 0.5], not {shown(list(self.mount_position))}"
+            )
         sectors = self.ignore_sectors_deg
         if len(sectors) % 2 or any(abs(edge) > 360 for edge in sectors):
             raise FccError(
@@ -279,6 +290,13 @@ class DoaSettings(Settings):
                 f"min_elevation_deg ({self.min_elevation_deg:g}) must not be above "
                 f"max_elevation_deg ({self.max_elevation_deg:g})"
             )
+
+
+@dataclass(frozen=True)
+class OdometrySettings(Settings):
+    odometry_topic: str = _setting(
+        "", "A nav_msgs/Odometry topic: holds sources through turns, and places them. Empty is off."
+    )
 
 
 # A flag of the commands that listen to a device, and no parameter.
@@ -326,7 +344,7 @@ class BeamformerSettings(BlockSettings):
 NODE_GROUPS: dict[str, tuple[type[Settings], ...]] = {
     "audio_capture": (SourceSettings, ArraySettings, StreamSettings, BlockSettings),
     "fcc_tdoa": (ArraySettings, StreamSettings, TdoaSettings),
-    "doa_search": (DoaSettings,),
+    "doa_search": (DoaSettings, OdometrySettings),
     "beamformer": (ArraySettings, StreamSettings, BeamformerSettings, VoiceSettings),
 }
 # A node also takes the values in these nodes' sections, unless its own section has others.

@@ -50,6 +50,10 @@ class Listener:
         )
         return self._channels_of(self._beamformer.process(pairs.samples, steps)), reports
 
+    def add_pose(self, time: float, position: ArrayLike, orientation: ArrayLike) -> None:
+        """As Localizer's. The beam then stays on a talker who pauses while the robot turns."""
+        self.localizer.add_pose(time, position, orientation)
+
     def finish(self) -> NDArray[np.int16]:
         """Return the rest of the audio, at the stream's end."""
         return self._channels_of(self._beamformer.finish())

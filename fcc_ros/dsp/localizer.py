@@ -45,6 +45,22 @@ class Localizer:
         """Take samples (n, channels), float or integer PCM. Return a report for each new step."""
         return self.locate(self.estimator.process(samples))
 
+    def add_pose(self, time: float, position: ArrayLike, orientation: ArrayLike) -> None:
+        """Say where the array is, so that sources are held through turns and can be placed.
+
+        time: seconds, as a Report's. position: x, y, z, metres. orientation: x, y, z, w.
+        Add poses in order, at any time before their audio or up to 0.18 s after it.
+        """
+        try:
+            (x, y, z), (a, b, c, w) = map(float, position), map(float, orientation)  # type: ignore[arg-type]
+            seconds = float(time)
+        except (TypeError, ValueError, OverflowError):
+            raise FccError(
+                "add_pose takes seconds, a position x, y, z and a quaternion x, y, z, w, "
+                f"not {shown(time)}, {shown(position)} and {shown(orientation)}"
+            ) from None
+        self.finder.follow_poses().poses.add(seconds, (x, y, z), (a, b, c, w))
+
     def mark_gap(self, lost_samples: int = 0) -> None:
         """Say that audio is missing before the next sample, so that no frame spans the gap."""
         self.estimator.mark_gap(lost_samples)
@@ -58,7 +74,7 @@ class Localizer:
 
     @property
     def problems(self) -> list[str]:
-        """What is wrong with the microphones, or why nothing is reported, each with its cure."""
+        """What is wrong with the microphones or the poses, or why nothing is reported."""
         return self.estimator.problems + self.finder.problems + self.finder.notices
 
     def describe(self) -> str:

@@ -14,11 +14,15 @@ class Source:
     id: stays the same while the source is tracked.
     direction: the unit vector (x, y, z) from the array toward it.
     confidence: 0 to 1; the share of the new sound that comes from there, less where little is new.
+    position: x, y, z in the odometry's frame, metres; None until the robot's motion tells it.
+    uncertainty: one standard deviation of that, as a distance in metres.
     """
 
     id: int
     direction: Vector
     confidence: float
+    position: Vector | None = None
+    uncertainty: float | None = None
 
     @property
     def azimuth(self) -> float:

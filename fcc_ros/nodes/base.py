@@ -132,10 +132,12 @@ class FccNode(Node):
         return outlet
 
     def listen(
-        self, message_type: type, topic: str, callback: Callable[[Any], None], qos: Any
+        self, message_type: type, topic: str, callback: Callable[[Any], None], qos: Any, **more: Any
     ) -> Any:
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        return self.create_subscription(message_type, topic, callback, qos, event_callbacks=events)
+        return self.create_subscription(
+            message_type, topic, callback, qos, event_callbacks=events, **more
+        )
 
     def now(self) -> int:
         """ROS time in nanoseconds. Unless simulated it is the system's, which costs less."""
@@ -151,7 +153,7 @@ class FccNode(Node):
         """Log what is wrong, and publish the status."""
         with self.lock:
             status = self.status()
-        self._log(status)
+            self._log(status)
         if not self._diagnostics.ask():
             return
         entry = DiagnosticStatus(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -22,10 +22,13 @@ from fcc_ros.dsp.records import Records, checked_records
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
 from fcc_ros.errors import FccError
-from fcc_ros.messages import SOURCE, read_tdoa
+from fcc_ros.messages import POSITION, SOURCE, read_tdoa
 from fcc_ros.nodes.base import FccNode, Input, Status, best_effort
-from fcc_ros.nodes.markers import make_markers
+from fcc_ros.nodes.markers import make_markers, position_markers
 from fcc_ros.nodes.wire import cloud_bytes, pose_bytes, to_stamp
+
+if TYPE_CHECKING:
+    from fcc_ros.nodes.odometry_input import OdometryInput
 
 
 class DoaSearch(FccNode):
@@ -43,12 +46,27 @@ class DoaSearch(FccNode):
         self._sources = self.advertise(PointCloud2, "doa/sources")
         self._markers = self.advertise(MarkerArray, "doa/markers")
         self._degrees = self.advertise(Int32, "sound_direction")
+        self._odometry: OdometryInput | None = None
+        if topic := self.given["odometry_topic"].strip():
+            try:
+                from fcc_ros.nodes import odometry_input
+            except ImportError:
+                raise FccError(
+                    "odometry_topic needs nav_msgs: install ros-$ROS_DISTRO-nav-msgs, or run "
+                    "`pip install '.[ros]'` in fcc_ros's folder"
+                ) from None
+            self._poses = self._finder.follow_poses().poses
+            self._odometry = odometry_input.OdometryInput(self, topic, self._poses)
+            self._positions = self.advertise(PointCloud2, "doa/positions")
+            self._told = "", -math.inf  # the poses' last problem, and when it was reported
         if not composed:
             self.listen(PointCloud2, "tdoa", self._on_message, best_effort(8))
 
     def on_records(self, records: Records, stamp: int, frame_id: str) -> None:
         self._advance(stamp)
         with self.lock:
+            if self._odometry:
+                self._odometry.take(self._time)
             (sources,) = self._finder.process(records[None], self._time, self._interval)
             self._found = sources
         self._input.accept()
@@ -63,7 +81,14 @@ class DoaSearch(FccNode):
             self._sources.publish(cloud_bytes(np.array(rows, SOURCE), stamp, frame_id))
         if self._markers.wanted:
             lifetime = round(max(0.2, 2 * self._interval) * NANOSECONDS)
-            self._markers.publish(make_markers(records, sources, stamp, frame_id, lifetime))
+            markers = make_markers(records, sources, stamp, frame_id, lifetime)
+            if self._odometry and self._odometry.frame_id:
+                markers.markers += position_markers(
+                    sources, stamp, self._odometry.frame_id, lifetime
+                )
+            self._markers.publish(markers)
+        if self._odometry:
+            self._publish_positions(sources, stamp, self._odometry.frame_id)
         if self.hand_over:
             self.hand_over(sources, stamp)
         if self._finder.description is not self._described:
@@ -77,11 +102,25 @@ class DoaSearch(FccNode):
         status = Status("a source is heard" if self._found else "no source is heard")
         status.warnings, status.notices = self._finder.problems, self._finder.notices
         status.values["sources"] = len(self._found)
+        if self._odometry:
+            status.warnings = self._odometry.explain(status.warnings)
+            status.values["sources placed"] = sum(bool(s.position) for s in self._found)
         if self._found:
             status.values["azimuth (deg)"] = f"{math.degrees(self._found[0].azimuth):.1f}"
         silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
         self._input.explain(status, silence, self._interval)
         return status
+
+    def _publish_positions(self, sources: list[Source], stamp: int, frame_id: str | None) -> None:
+        if self._positions.wanted and frame_id is not None:
+            rows = [(*s.position, s.id, s.uncertainty) for s in sources if s.position]
+            self._positions.publish(cloud_bytes(np.array(rows, POSITION), stamp, frame_id))
+        problem, (told, when) = self._poses.problem, self._told
+        if problem and problem != told and abs(self._time - when) > 0.2:
+            self._told = problem, self._time
+            self.report()  # the next status may be a second away
+        elif told and not problem:
+            self._told = "", when
 
     def _advance(self, stamp: int) -> None:
         """Stamps stand still while simulated time does, but sources must age with the audio."""

@@ -30,13 +30,34 @@ def make_markers(
     centred = (positions - positions.mean(axis=0)).tolist()
     microphones.points = [Point(x=x, y=y, z=z) for x, y, z in centred]
 
-    markers, expiry = [microphones], to_time(lifetime)
+    markers = [microphones]
     for source in sources:
-        arrow = Marker(**placed, ns="sources", id=source.id % 2**31, type=Marker.ARROW)
+        arrow = Marker(**placed, ns="sources", type=Marker.ARROW)
         arrow.pose.orientation = to_quaternion(orientation_of(source))
         arrow.scale = Vector3(x=0.25 + 0.5 * source.confidence, y=0.03, z=0.03)
-        red, green, blue = _COLOURS[source.id % len(_COLOURS)]
-        arrow.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
-        arrow.lifetime = Duration(sec=expiry.sec, nanosec=expiry.nanosec)
-        markers.append(arrow)
+        markers.append(_dressed(arrow, source, lifetime))
     return MarkerArray(markers=markers)
+
+
+def position_markers(
+    sources: list[Source], stamp: int, frame_id: str, lifetime: int
+) -> list[Marker]:
+    """Return a ball for each source that is placed, whose radius is its uncertainty."""
+    header, balls = Header(stamp=to_time(stamp), frame_id=frame_id), []
+    for source in sources:
+        if source.position and source.uncertainty:
+            ball = Marker(header=header, frame_locked=True, ns="positions", type=Marker.SPHERE)
+            (x, y, z), width = source.position, 2 * source.uncertainty
+            ball.pose.position, ball.scale = (
+                Point(x=x, y=y, z=z),
+                Vector3(x=width, y=width, z=width),
+            )
+            balls.append(_dressed(ball, source, lifetime, opacity=0.6))
+    return balls
+
+
+def _dressed(marker: Marker, source: Source, lifetime: int, opacity: float = 1.0) -> Marker:
+    (red, green, blue), expiry = _COLOURS[source.id % len(_COLOURS)], to_time(lifetime)
+    marker.id, marker.color = source.id % 2**31, ColorRGBA(r=red, g=green, b=blue, a=opacity)
+    marker.lifetime = Duration(sec=expiry.sec, nanosec=expiry.nanosec)
+    return marker

@@ -6,6 +6,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import rclpy
@@ -15,8 +16,9 @@ from sensor_msgs.msg import PointCloud2
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.config.settings import NODE_GROUPS
 from fcc_ros.dsp.source import Source
+from fcc_ros.dsp.space import Vector
 from fcc_ros.errors import FccError
-from fcc_ros.messages import read_sources
+from fcc_ros.messages import read_positions, read_sources
 from fcc_ros.nodes.base import SILENCE_LIMIT, best_effort
 from fcc_ros.nodes.process import ros_process
 from fcc_ros.nodes.view import OWN_SHARE_KEY, View
@@ -44,6 +46,8 @@ class Listener:
         self._sources = node.create_subscription(
             PointCloud2, "doa/sources", self._on_step, best_effort(1)
         )
+        self._placed: tuple[float, dict[int, tuple[Vector, float]]] = (0.0, {})
+        node.create_subscription(PointCloud2, "doa/positions", self._on_positions, best_effort(1))
         node.create_subscription(
             DiagnosticArray, "/diagnostics", self._on_statuses, best_effort(50)
         )
@@ -62,6 +66,13 @@ class Listener:
                 f"nothing on {self._sources.topic_name}: start the nodes, or check the namespace "
                 "and ROS_DOMAIN_ID"
             ]
+        placed_at, placed = self._placed
+        sources = [
+            Source(s.id, s.direction, s.confidence, *placed[s.id])
+            if s.id in placed and abs(stamp - placed_at) < SILENCE_LIMIT
+            else s
+            for s in sources
+        ]
         values = {entry.key: entry.value for status in statuses for entry in status.values}
         levels = {
             match[1]: (float(level), values.get(f"channel {match[1]} verdict", ""))
@@ -81,6 +92,12 @@ class Listener:
         sources = [Source(id, (x, y, z), confidence) for id, x, y, z, confidence in rows]
         self._step = (to_stamp(message.header.stamp) / NANOSECONDS, sources)
         self._last_step = time.monotonic()
+
+    def _on_positions(self, message: PointCloud2) -> None:
+        with suppress(FccError):
+            rows = read_positions(message)[["id", "x", "y", "z", "uncertainty"]].tolist()
+            placed = {id: ((x, y, z), uncertainty) for id, x, y, z, uncertainty in rows}
+            self._placed = to_stamp(message.header.stamp) / NANOSECONDS, placed
 
     def _on_statuses(self, message: DiagnosticArray) -> None:
         for status in message.status:

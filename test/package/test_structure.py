@@ -84,7 +84,7 @@ def test_the_reference_lists_every_topic():
     published |= {("_stamped", "voice/source_N/audio_stamped")}
     usual = {"_stamped": "AudioDataStamped", "_plain": "AudioData"}
     published = {(usual.get(kind, kind), topic) for kind, topic in published}
-    assert len(published) == 16
+    assert len(published) == 17
     assert {(kind.split("/")[1], topic) for _, topic, kind, _ in rows_under("Topics")} == published
 
 
@@ -94,6 +94,7 @@ def test_the_reference_lists_every_field_argument_key_and_name():
 
     assert tuple(names("A tdoa record")) == record_type(7).names
     assert tuple(names("A doa/sources record")) == messages.SOURCE.names
+    assert tuple(names("A doa/positions record")) == messages.POSITION.names
     assert set(names("Launch arguments")) == set(ARGUMENTS)
     assert set(names("Array files")) == {*vars(MicArray.load("ps3_eye")), "format_version"}
     listed = {name.split("(")[0].rpartition(".")[2] for name in names("Python")}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from fcc_ros.config.settings import DoaSettings
 from fcc_ros.dsp.directions.advice import Adviser
@@ -14,6 +15,9 @@ from fcc_ros.dsp.directions.step import Timing
 from fcc_ros.dsp.records import Records, geometry_of
 from fcc_ros.dsp.source import Source
 
+if TYPE_CHECKING:
+    from fcc_ros.dsp.odometry.follower import Follower
+
 _FRAME_LATENCY = 0.008  # seconds: a frame of 32 ms reaches half a hop further back than its hop
 
 
@@ -21,6 +25,7 @@ class DirectionFinder:
     """Fuses the pairs of each step into sources. All it knows of the array is in the records.
 
     kernel: a variant of the C kernel, or "numpy".
+    follower: takes the robot's poses, once `follow_poses` has made it.
     """
 
     def __init__(self, settings: DoaSettings, kernel: str) -> None:
@@ -29,6 +34,7 @@ class DirectionFinder:
         self._engine: NumpyEngine | NativeEngine | None = None
         self._layout: object = None
         self._time, self._idle = math.nan, True
+        self.follower: Follower | None = None
 
     def process(self, steps: Records, time: float, interval: float) -> list[list[Source]]:
         """Take records (steps, pairs), `interval` seconds apart from `time` on.
@@ -40,9 +46,21 @@ class DirectionFinder:
         if not self._engine or geometry_of(steps[0]) != self._layout:
             self.adopt(steps[0])
         assert self._engine
-        found = self._engine.process(steps, self._timing(time, interval), None)
+        timing = self._timing(time, interval)
+        if self.follower:
+            found = self._process_with_poses(steps, time, timing)
+        else:
+            found = self._engine.process(steps, timing, None)
         self._time, self._idle = time + (len(steps) - 1) * interval, not found[-1]
         return found
+
+    def follow_poses(self) -> Follower:
+        if not self.follower:
+            from fcc_ros.dsp.odometry.follower import Follower
+
+            x, y, z = self.settings.mount_position
+            self.follower = Follower((x, y, z))
+        return self.follower
 
     def configure(self, settings: DoaSettings) -> None:
         self.settings = settings
@@ -65,11 +83,28 @@ class DirectionFinder:
 
     @property
     def problems(self) -> list[str]:
-        return self._adviser.problems(self._engine.symptoms()) if self._engine else []
+        heard = self._adviser.problems(self._engine.symptoms()) if self._engine else []
+        return heard + self.follower.problems if self.follower else heard
 
     @property
     def notices(self) -> list[str]:
-        return self._adviser.notices(self._engine.symptoms()) if self._engine and self._idle else []
+        engine = self._engine
+        heard = self._adviser.notices(engine.symptoms()) if engine and self._idle else []
+        return heard + self.follower.notices if self.follower else heard
+
+    def _process_with_poses(
+        self, steps: Records, time: float, timing: Timing
+    ) -> list[list[Source]]:
+        engine, follower, found = self._engine, self.follower, []
+        assert engine and follower
+        for step in range(len(steps)):
+            stamp = time + step * timing.interval
+            turn = follower.turn(stamp, timing.latency, self.geometry.space)
+            found += engine.process(steps[step : step + 1], timing, turn)
+            if found[-1] and turn and self.settings.tracking:
+                follower.place(found[-1], engine.bearings())
+            timing = Timing(timing.interval, timing.interval, timing.latency)
+        return found
 
     def _timing(self, time: float, interval: float) -> Timing:
         elapsed = time - self._time

@@ -1,0 +1,122 @@
+"""What the robot's poses add to a step: the turn before it, and the positions after it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fcc_ros.dsp.directions.step import Bearing, Turn
+from fcc_ros.dsp.odometry.poses import Pose, Poses
+from fcc_ros.dsp.odometry.rotation import (
+    Quaternion,
+    between,
+    inverse,
+    quaternion_to_matrix,
+    rotated,
+)
+from fcc_ros.dsp.odometry.trail import Trail
+from fcc_ros.dsp.source import Source
+from fcc_ros.dsp.space import Space, Vector, dot
+
+_MEMORY = 20.0  # seconds that a silent source's bearings are kept
+_MOST_TRAILS = 16
+_AGREEMENT = math.radians(10)  # a source that is further from its position has left it
+_SAME_SOURCE = math.radians(6)  # a new id this near to a silent source's position is that source
+
+_FALLBACK = "Without a good pose, sources are tracked in the array's frame"
+_LINE = "microphones on a line give only a cone, so no source is placed: use three or more"
+
+
+class Follower:
+    """mount: where the array is in the poses' own frame, metres.
+
+    now: the array's position and orientation at the last step's stamp, if they are known.
+    """
+
+    def __init__(self, mount: Vector) -> None:
+        self.poses, self._mount = Poses(), mount
+        self.now: tuple[Vector, Quaternion] | None = None
+        self._middle: Pose | None = None
+        self._trails: dict[int, Trail] = {}
+        self._run = 0
+        self._space: Space | None = None
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"odometry: {problem}. {_FALLBACK}"] if (problem := self.poses.problem) else []
+
+    @property
+    def notices(self) -> list[str]:
+        return [_LINE] if self._space and self._space.dimensions == 1 else []
+
+    def turn(self, stamp: float, latency: float, space: Space) -> Turn | None:
+        """Return the step's turn, or None if the poses cannot tell it."""
+        if space is not self._space:
+            self._space, self._axes, self._side = space, space.axes.tolist(), space.side.tolist()
+        before, found = self._middle, self.poses.during(stamp - latency, stamp)
+        if not found:
+            self._middle = self.now = None
+            return None
+        middle, end = found
+        self._middle, self.now = middle, (self._place_of(end), end.orientation)
+        if middle.run != self._run:
+            self._run, before = middle.run, None
+            self._trails.clear()
+        numbers = np.array(
+            [
+                *self._matrix(between(middle.orientation, (before or middle).orientation)),
+                *self._matrix(between(end.orientation, middle.orientation)),
+                *self._in_own_axes(rotated(inverse(middle.orientation), (0, 0, 1))),
+            ]
+        ).reshape(7, 3)
+        return Turn(numbers[:3], numbers[3:6], numbers[6])
+
+    def place(self, sources: list[Source], bearings: list[Bearing]) -> None:
+        """Take the step's bearings, and give each source its position if that is known."""
+        middle, space = self._middle, self._space
+        if not (middle and self.now and space) or space.dimensions == 1:
+            return
+        blind = rotated(middle.orientation, self._side) if space.dimensions == 2 else None
+        for id, direction, variance in bearings:
+            place, direction = self._place_of(middle), rotated(middle.orientation, direction)
+            if id not in self._trails:
+                self._start_trail(id, place, direction, sources, middle.time)
+            self._trails[id].add(middle.time, place, direction, variance, blind)
+        place, orientation = self.now
+        for source in sources:
+            if trail := self._trails.get(source.id):
+                trail.advance(middle.time)
+                if _offset(trail, place, rotated(orientation, source.direction)) < _AGREEMENT:
+                    source.position, source.uncertainty = trail.fix or (None, None)
+
+    def _start_trail(
+        self, id: int, place: Vector, direction: Vector, sources: list[Source], time: float
+    ) -> None:
+        """A source that the robot has passed in a pause comes back with a new id."""
+        latest = sorted(self._trails.items(), key=lambda entry: -entry[1].heard)[:_MOST_TRAILS]
+        trails = self._trails = {old: t for old, t in latest if abs(time - t.heard) < _MEMORY}
+        silent = trails.keys() - {source.id for source in sources}
+        offsets = [(_offset(trails[old], place, direction), old) for old in silent]
+        offset, old = min(offsets, default=(math.inf, -1))
+        trails[id] = trails.pop(old) if offset < _SAME_SOURCE else Trail()
+        trails[id].fix = None  # until a sighting bears it out
+
+    def _place_of(self, pose: Pose) -> Vector:
+        (x, y, z), (a, b, c) = pose.position, rotated(pose.orientation, self._mount)
+        return x + a, y + b, z + c
+
+    def _in_own_axes(self, vector: Vector) -> Vector:
+        first, second, third = self._axes
+        return dot(first, vector), dot(second, vector), dot(third, vector)
+
+    def _matrix(self, rotation: Quaternion) -> tuple[float, ...]:
+        return quaternion_to_matrix((*self._in_own_axes(rotation[:3]), rotation[3]))
+
+
+def _offset(trail: Trail, place: Vector, direction: Vector) -> float:
+    """Return the azimuth between a direction from `place` and the trail's fix, radians."""
+    if not trail.fix:
+        return math.inf
+    x, y = trail.fix.position[0] - place[0], trail.fix.position[1] - place[1]
+    return abs(math.atan2(x * direction[1] - y * direction[0], x * direction[0] + y * direction[1]))

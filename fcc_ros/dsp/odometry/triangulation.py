@@ -1,0 +1,141 @@
+"""A source's position from its bearings at several places, unless it walks.
+
+The source is sought in the plane by its inverse range from the newest place, in which the problem
+is nearly linear and a far source is no special case. The same bearings are then explained by a
+source that walks at a steady pace. A walker can look much like a still source somewhere else, so
+the uncertainty takes in how likely that is, and how far away the walker would be.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fcc_ros.dsp.records import Floats
+from fcc_ros.dsp.space import Vector
+
+LEAST_SIGHTINGS = 4
+LEAST_BASELINE = 0.25  # metres
+
+_WALKING_SHARE, _PACE = 0.4, 0.6  # of sources; metres a second along each axis
+_USUAL_RANGE, _RANGE_SPREAD = 2.0, 0.6  # metres, and the deviation of its logarithm
+_RANGES = np.geomspace(0.2, 20, 24)
+_NEAREST = 0.3  # metres; nothing nearer is a plane wave
+_TRUST = 4  # the stated variances count as much as this many sightings' residuals
+_OUTLIER = 9.0  # squared deviations at which a sighting counts half
+_MOST_MISFIT = math.radians(6)  # beyond this no still source explains the bearings
+_MOST_SHARE = 0.45  # of the range; a larger uncertainty is no position
+# A room bends neighbouring bearings alike, so this many sightings count as one.
+_CORRELATION = 1.3
+_BIAS = 0.04  # of the range: the wheels' scale and the mounting, which no residual shows
+
+
+class Sighting(NamedTuple):
+    """A bearing in the odometry's frame, from x, y, z. Angles are radians, and variances theirs."""
+
+    time: float
+    x: float
+    y: float
+    z: float
+    azimuth: float
+    azimuth_variance: float
+    elevation: float
+    elevation_variance: float
+
+
+class Fix(NamedTuple):
+    position: Vector
+    uncertainty: float  # metres: the root of the expected squared distance from the source
+
+
+class Verdict(NamedTuple):
+    fix: Fix | None
+    moves: bool = False
+
+
+def triangulate(sightings: Sequence[Sighting]) -> Verdict:
+    """Take a source's sightings, oldest first."""
+    newest = sightings[-1]
+    if len(sightings) < LEAST_SIGHTINGS or all(
+        math.hypot(seen.x - newest.x, seen.y - newest.y) < LEAST_BASELINE for seen in sightings
+    ):
+        return Verdict(None)
+    times, x, y, z, azimuths, variances, elevations, elevation_variances = np.array(sightings).T
+    # Points of the plane are complex. The newest place is 0, and its bearing points to 1.
+    ahead = complex(math.cos(newest.azimuth), math.sin(newest.azimuth))
+    places = (x + 1j * y - complex(newest.x, newest.y)) / ahead
+    back, ages = np.exp(1j * (newest.azimuth - azimuths)), newest.time - times
+    # A source at (1 + i side + age * velocity) / nearness misses each ray by these times
+    # (side, nearness, the velocity's parts, 1), over its nearness.
+    terms = np.array(
+        [back.real, -(places * back).imag, ages * back.imag, ages * back.real, back.imag]
+    )
+    weights = 1 / variances
+    for _ in range(3):
+        sums = (terms * weights) @ terms.T
+        (a, b, _, _, p), (_, c, _, _, q) = sums[:2].tolist()
+        determinant = a * c - b * b + 1e-30
+        side, nearness = (b * q - c * p) / determinant, (b * p - a * q) / determinant
+        rays = (complex(1, side) - nearness * places) * back
+        misses = np.angle(rays) ** 2
+        reaches = np.maximum(np.abs(rays), 0.2)
+        weights = 1 / ((variances + misses / _OUTLIER) * reaches**2)
+    if np.sort(misses)[3 * len(misses) // 4] > _MOST_MISFIT**2:
+        return Verdict(None, moves=True)
+    if not 1 / _RANGES[-1] < nearness < 1 / _NEAREST:
+        return Verdict(None)
+
+    count = len(sightings) / _CORRELATION
+    misfit = max(sums[4, 4] + side * p + nearness * q, 0) / _CORRELATION
+    scale = _CORRELATION * (_TRUST + misfit) / (_TRUST + count - 2)
+    distance = math.hypot(1, side) / nearness
+    deviation = math.sqrt(scale * a / determinant) / nearness  # as a share of the range
+    walks, walker_spread = _walker(sums / _CORRELATION, count, misfit, nearness, deviation)
+    if walks > 0.5:
+        return Verdict(None, moves=True)
+
+    ranges = reaches / nearness
+    height_variances = elevation_variances * (ranges / np.cos(elevations) ** 2) ** 2
+    shares = 1 / height_variances**2  # echoes raise a faint sound, so the clearest count most
+    shares /= shares.sum()
+    height = float(shares @ (z + ranges * np.tan(elevations)))
+    slant = math.hypot(distance, height - newest.z)
+    variance = slant**2 * (deviation**2 + _BIAS**2) + shares @ height_variances
+    uncertainty = math.sqrt(variance + walks * walker_spread)
+    if not uncertainty < _MOST_SHARE * slant:
+        return Verdict(None)
+    spot = complex(1, side) / nearness * ahead
+    return Verdict(Fix((newest.x + spot.real, newest.y + spot.imag, height), uncertainty))
+
+
+def _walker(
+    sums: Floats, count: float, still_misfit: float, nearness: float, deviation: float
+) -> tuple[float, float]:
+    """Return the probability that the source walks, and then its squared distance from the fix.
+
+    Each model's evidence is integrated over its unknowns, and over the scale of the errors.
+    """
+    rest = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]  # `side` is solved for
+    (nn, nu, nv, n1), (_, uu, uv, u1), (_, _, vv, v1), (*_, ones) = rest.tolist()
+
+    def log_evidence(misfit: float, distance: float) -> float:
+        prior = -((math.log(distance / _USUAL_RANGE) / _RANGE_SPREAD) ** 2) / 2
+        return prior - (_TRUST + count) / 2 * math.log(_TRUST + max(misfit, 0))
+
+    width = min(math.sqrt(math.tau) * deviation, 2 * _RANGE_SPREAD)
+    still = log_evidence(still_misfit, 1 / nearness) + math.log((1 - _WALKING_SHARE) * width)
+    step = math.log(_RANGES[1] / _RANGES[0])
+    odds = spread = 0.0
+    for distance in _RANGES.tolist():
+        near, prior = 1 / distance, (distance / _PACE) ** 2
+        a, c, p, q = uu + prior, vv + prior, u1 + near * nu, v1 + near * nv
+        determinant = a * c - uv * uv
+        explained = (c * p * p - 2 * uv * p * q + a * q * q) / determinant
+        walking = log_evidence(ones + near * (2 * n1 + near * nn) - explained, distance)
+        gain = math.exp(min(walking - still, 50)) * prior / math.sqrt(determinant)
+        odds += _WALKING_SHARE * step * gain
+        spread += _WALKING_SHARE * step * gain * (distance - 1 / nearness) ** 2
+    return odds / (1 + odds), spread / (odds + 1e-300)
