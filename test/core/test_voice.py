@@ -99,6 +99,12 @@ def test_a_direction_5_degrees_off_and_unequal_microphones_keep_the_talker(array
     assert abs(decibels(heard[TALKING], TALK[TALKING])) < 1.5 and clarity(heard) > 12
 
 
+def test_microphones_that_differ_by_8_db_are_learned():
+    samples = with_hiss(in_room(TALK, 40, rt60=0.3, echo_db=-6) + 0.3 * arriving(FAN, -100))
+    gains, late = 10 ** (np.array([4, -4, 1, -2]) / 20), slice(3 * RATE, 5 * RATE)
+    assert clarity(listen(samples * gains / gains.mean()), listen(samples), late) > 14
+
+
 @pytest.mark.parametrize("speed", [30, -120])
 def test_it_follows_a_talker_who_moves(speed):
     samples = with_hiss(circling(TALK, 0, speed) + 0.5 * arriving(FAN, 180, 60), 1e-3)

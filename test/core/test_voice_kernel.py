@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from sounds import delayed, voice, with_hiss
 from voice_cases import CASES, assert_same_audio, make_case
 
 from fcc_ros.dsp.kernel.variants import VARIANTS
 from fcc_ros.dsp.voice import _kernel
 from fcc_ros.dsp.voice.native import NativeEngine, kernel_tables, microphone_tables
-from fcc_ros.dsp.voice.plan import HOP, STREAMS
+from fcc_ros.dsp.voice.plan import AIM, HOP, STREAMS
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -39,8 +40,10 @@ def test_extreme_input_neither_clips_nor_leaves_a_trace(variant):
     noise, alike = rng.uniform(-1, 1, (64 * HOP, 4)), rng.uniform(-1, 1, (64 * HOP, 1))
     for samples in (0 * noise, 2**31 * noise, 1e-38 * noise, 2**31 * alike + noise, np.nan * noise):
         play(samples)
-    after = play(np.tile(0.01 * alike + 1e-4 * noise, (4, 1)))[:2, -64 * HOP :]
-    assert after.std(axis=1) == pytest.approx(0.01 * alike.std() * 2**15, rel=0.3)
+    talk = voice(4.096)
+    heard = with_hiss(delayed(talk, -plan.positions @ AIM.unpack_from(aims)[2:]))
+    after = play(heard)[:2, -64 * HOP :]
+    assert after.std(axis=1) == pytest.approx(talk[-70 * HOP : -6 * HOP].std() * 2**15, rel=0.1)
 
 
 def test_buffers_of_the_wrong_size_are_refused():

@@ -13,7 +13,8 @@ int main(int argc, char **argv) {
         voice_microphones mics = {.used = next_part()};
         if ((mics.count = last_size / sizeof(int32_t))) {
             mics.corrections = next_part();
-            mics.prior = next_part();
+            mics.room = next_part();
+            mics.robot = next_part();
             mics.null = next_part();
             if (!last_size) mics.null = NULL;
             mics.null_gains = next_part();

@@ -37,14 +37,18 @@ def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
 
 def microphone_tables(microphones: Microphones) -> list[NDArray[Any]]:
     """Return the arrays of voice_microphones in voice.h."""
-    prior = np.tril(microphones.prior.real) + np.triu(microphones.prior.imag.swapaxes(1, 2), 1)
     tables = (
         _split(microphones.corrections),
-        prior.transpose(1, 2, 0),
+        _packed(microphones.room),
+        _packed(microphones.robot),
         _split(microphones.null.T),
         microphones.null_gains,
     )
     return [microphones.used, *(np.ascontiguousarray(table, np.float32) for table in tables)]
+
+
+def _packed(matrices: NDArray[Any]) -> NDArray[Any]:
+    return (np.tril(matrices.real) + np.triu(matrices.imag.swapaxes(1, 2), 1)).transpose(1, 2, 0)
 
 
 def _split(rows: Complex) -> NDArray[Any]:

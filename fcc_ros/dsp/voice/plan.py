@@ -54,13 +54,17 @@ class Constants(NamedTuple):
     noise_rate: float = 0.0085  # remembers 1.9 s
     relative_loading: float = 1e-4  # keeps the covariance invertible in float32
     steering_rate: float = 0.021  # remembers 0.75 s
-    steering_inertia: float = 0.023  # the evidence that halves the trust in the geometry
+    steering_inertia: float = 0.014  # the evidence that halves the trust in the geometry
     steering_bound: float = 0.3  # a correction stays below the inverse of this
+    gain_inertia: float = 0.001  # the same for the microphones' gains, to which all bins add
+    most_gain: float = 4.0  # of a microphone over the mean, or under it
+    background_rate: float = 0.05
+    background_margin: float = 3.0
     absent_share: float = 0.35  # of the speech band: what noise alone gives the talker
     present_share: float = 0.5
     fading: float = 0.3  # a frame this far below the smoothed power only holds its memory
-    over_subtraction: float = 1.0
-    least_gain: float = 0.15
+    post_filter: float = 0.8  # the ratio of the beam to its noise at which the gain is halved
+    least_gain: float = 0.25
     echo_decay: float = 0.8  # of the robot's sounds in the room
     room_share: float = 0.3  # the null keeps all of the room's sound, and little of the robot's
     robot_share: float = 0.08
@@ -99,14 +103,15 @@ class Microphones:
 
     used: (used,), the numbers of the microphones to listen with. The first gives the room's sound.
     corrections: (mics, bins), factors that take polarity and lags out of the spectra.
-    prior: (bins, used, used), the noise covariance before anything is learned.
+    room, robot: (bins, used, used), the two parts of the noise covariance that are not learned.
     null: (bins, used), weights that take the robot out of the first microphone. Empty is none.
     null_gains: (bins,), their gain in power for a diffuse field.
     """
 
     used: NDArray[np.int32]
     corrections: Complex
-    prior: Complex
+    room: NDArray[np.float64]
+    robot: Complex
     null: Complex
     null_gains: NDArray[np.float64]
 
@@ -129,15 +134,16 @@ def choose_microphones(
 ) -> Microphones:
     """diffuse: (bins, mics, mics), a diffuse field's coherence. own: the sum of the signatures."""
     chosen, alone = (slice(None), used[:, None], used), np.eye(len(used))
-    prior = (_ECHO * diffuse[chosen] + _MISMATCH * alone).astype(complex)
+    room = _ECHO * diffuse[chosen] + _MISMATCH * alone
+    robot = np.zeros(room.shape, complex)
     null, null_gains = np.zeros((0, len(used)), complex), np.zeros(0)
     if own is not None:
-        prior += _OWN_NOISE * own[chosen]
+        robot += _OWN_NOISE * own[chosen]
         # The Wiener filter for the room's sound at the first microphone.
-        room = diffuse[chosen] + _ROOM_MISMATCH * alone
-        null = np.linalg.solve(room + _ROBOT_OVER_ROOM * own[chosen], room[:, :, :1])[:, :, 0]
-        null_gains = np.einsum("bi,bij,bj->b", null.conj(), room, null).real
-    return Microphones(used.astype(np.int32), corrections, prior, null, null_gains)
+        field = diffuse[chosen] + _ROOM_MISMATCH * alone
+        null = np.linalg.solve(field + _ROBOT_OVER_ROOM * own[chosen], field[:, :, :1])[:, :, 0]
+        null_gains = np.einsum("bi,bij,bj->b", null.conj(), field, null).real
+    return Microphones(used.astype(np.int32), corrections, room, robot, null, null_gains)
 
 
 def resampled_count(count: int, sample_rate: int) -> int:

@@ -46,6 +46,7 @@ class NumpyEngine:
         """Call before the first samples. It starts every beam anew."""
         self._mics = microphones
         self._filters: list[tuple[int, _Beam | _Room] | None] = [None] * STREAMS
+        self._gains = [_Gains(len(microphones.used), self._plan.constants) for _ in range(STREAMS)]
 
     def process(self, samples: Floats, aims: bytes, audio: NDArray[Any]) -> float:
         """Fill int16 audio (streams, whole hops) from float32 samples (n, mics).
@@ -81,11 +82,30 @@ class NumpyEngine:
         steering = np.exp(1j * np.pi * np.outer(np.arange(HOP), early) / HOP)
         current = self._filters[stream]
         if not current or current[0] != beam:
-            kind = _Beam if beam else _Room
-            current = self._filters[stream] = beam, kind(self._mics, self._plan.constants)
+            mics, constants = self._mics, self._plan.constants
+            fresh = _Beam(mics, constants, self._gains[stream]) if beam else _Room(mics, constants)
+            current = self._filters[stream] = beam, fresh
             for start in range(0, REPLAY, BATCH):
                 current[1].apply(heard[start : start + BATCH], steering)
         return current[1].apply(heard[REPLAY:], steering)
+
+
+class _Gains:
+    """How loud each microphone hears a talker, over their mean. It outlasts a stream's beams.
+
+    Unequal gains would make a small array cancel the low frequencies of its talker, before those
+    could show the fault. So they are learned from all bins together.
+    """
+
+    def __init__(self, count: int, constants: Constants) -> None:
+        self.values, self._constants = np.ones(count), constants
+
+    def learn(self, deviation: Floats, evidence: float) -> None:
+        """Take a beam's deviation (used,) and its evidence, each the mean over the bins."""
+        c = self._constants
+        values = (evidence + deviation + c.gain_inertia * self.values) / (evidence + c.gain_inertia)
+        values = np.clip(values, 1 / c.most_gain, c.most_gain)
+        self.values = values / values.mean()
 
 
 class _Beam:
@@ -96,14 +116,15 @@ class _Beam:
     never outweighs the prior. That is what keeps a beam from cancelling its talker.
     """
 
-    def __init__(self, microphones: Microphones, constants: Constants) -> None:
-        self._prior, self._constants = microphones.prior, constants
-        self._covariance = np.zeros_like(self._prior)
+    def __init__(self, microphones: Microphones, constants: Constants, gains: _Gains) -> None:
+        self._mics, self._constants, self._gains = microphones, constants, gains
+        self._covariance = np.zeros_like(microphones.robot)
         self._inverse = self._invert()
         self._powers = np.zeros((3, HOP))
         # The regression of each microphone on the beam, less the geometry's answer.
-        self._deviation = np.zeros(self._prior.shape[:2], complex)
+        self._deviation = np.zeros(self._covariance.shape[:2], complex)
         self._evidence = np.zeros(HOP)
+        self._background = np.zeros(HOP)  # the beam's power while the talker is absent
         self.presence = 0.0  # of the talker, summed over the last frames
 
     def apply(self, frames: Complex, steering: Complex) -> Complex:
@@ -117,19 +138,26 @@ class _Beam:
 
         self._learn_noise(frames, (1 - talker_share) * scales)
         output = np.einsum("bm,fbm->fb", self._weights(target)[0].conj(), frames)
-        # Without this gate, the steering of a silent talker would drift to a rival.
-        presence = self._presence(talker_share, measured[0].sum(axis=1) / beam.sum(axis=1))[:, None]
-        self._learn_steering(frames * steering.conj(), output, presence * talker_share**2 * scales)
+        # Without these gates, the steering would drift to a rival while the talker is silent, and
+        # to a fan in the bins where it looks like the talker.
+        presence = self._presence(talker_share, measured[0].sum(axis=1) / beam.sum(axis=1))
+        background = c.background_margin * self._follow_background(beam, presence)
+        certainty = presence[:, None] * (beam / (beam + unwanted + background)) ** 2
+        self._learn_steering(frames * steering.conj(), output, certainty * scales)
         self.presence = float(presence.sum())
 
-        gains = _gate(_blur(beam, WIDE), c.over_subtraction * _blur(noise, WIDE))
+        # With few microphones the noise is a poor estimate, and counts less.
+        threshold = c.post_filter * (1 - 1 / frames.shape[2])
+        gains = _gate(_blur(beam, WIDE), threshold * _blur(noise, WIDE))
         return output * (c.least_gain + (1 - c.least_gain) * gains)
 
     def _correct(self, steering: Complex) -> Complex:
         c = self._constants
         size = np.sqrt((np.abs(self._deviation) ** 2).mean(axis=1))
         doubt = self._evidence + c.steering_inertia + c.steering_bound * size
-        return steering * (1 + self._deviation / doubt[:, None])
+        gains = self._gains.values
+        beyond = self._deviation - np.outer(self._evidence, gains - 1)
+        return steering * (gains + beyond / doubt[:, None])
 
     def _weights(self, target: Complex) -> tuple[Complex, Floats]:
         """Return the weights (bins, used), and the covariance's power at their output."""
@@ -162,6 +190,14 @@ class _Beam:
         likely = np.clip((share - c.absent_share) / (c.present_share - c.absent_share), 0, 1)
         return likely * np.minimum(rise / c.fading, 1)
 
+    def _follow_background(self, beam: Floats, presence: Floats) -> Floats:
+        """Return (count, bins), as it was before each frame."""
+        before = np.empty_like(beam)
+        for frame, rate in enumerate(self._constants.background_rate * (1 - presence)):
+            before[frame] = self._background
+            self._background += rate * (beam[frame] - self._background)
+        return before
+
     def _learn_noise(self, frames: Complex, weights: Floats) -> None:
         rate = self._constants.noise_rate
         self._covariance *= 1 - rate * len(frames)
@@ -170,7 +206,8 @@ class _Beam:
         self._inverse = self._invert()
 
     def _invert(self) -> Complex:
-        whole, size = self._covariance + self._prior, self._prior.shape[1]
+        gains, size = self._gains.values, len(self._gains.values)
+        whole = self._covariance + self._mics.robot + np.outer(gains, gains) * self._mics.room
         loading = self._constants.relative_loading * np.einsum("bmm->b", whole).real / size
         return np.linalg.inv(whole + loading[:, None, None] * np.eye(size))
 
@@ -180,6 +217,7 @@ class _Beam:
         differences = aligned - output[..., None]
         self._deviation = keep * self._deviation + np.einsum("fb,fbm->bm", weighted, differences)
         self._evidence = keep * self._evidence + (weighted * output).real.sum(axis=0)
+        self._gains.learn(self._deviation.real.mean(axis=0), self._evidence.mean())
 
 
 class _Room:

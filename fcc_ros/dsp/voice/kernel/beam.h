@@ -5,13 +5,22 @@
 #include "gains.h"
 #include "matrix.h"
 
+/* Factors one vector's covariance together with its prior. */
+INLINE void invert(const voice_state *s, stream *st, size_t bin, size_t used) {
+    size_t at = bin * used * used;
+    vec prior[FCC_MAX_MICS * FCC_MAX_MICS];
+    for (size_t i = 0; i < used; i++)
+        for (size_t j = 0, n = i * used; j < used; j++, n++) prior[n] = s->robot[at + n] + st->gains[i] * s->room[at + n] * st->gains[j];
+    factorise(st->factor + at, st->covariance + at, prior, used, s->config.relative_loading);
+}
+
 static void start_beam(const voice_state *s, stream *st) {
     size_t square = s->used * s->used;
     memset(st->covariance, 0, s->bins * square * sizeof(vec));
     memset(st->deviation, 0, s->bins * s->used * sizeof(cvec));
     memset(st->evidence, 0, s->bins * sizeof(vec));
-    for (size_t at = 0; at < s->bins * square; at += square)
-        factorise(st->factor + at, st->covariance + at, s->prior + at, s->used, s->config.relative_loading);
+    memset(st->background, 0, s->bins * sizeof(vec));
+    for (size_t bin = 0; bin < s->bins; bin++) invert(s, st, bin, s->used);
 }
 
 /* leads() in propagation.py. */
@@ -48,8 +57,10 @@ INLINE void correct_steering(voice_state *s, const stream *st, size_t bin, size_
     for (size_t i = 0; i < used; i++) square = add_power(square, deviation[i]);
     square *= 1 / (float)used;
     vec trust = one_over(st->evidence[bin] + s->config.steering_inertia + over_root(s->config.steering_bound * square, square));
-    for (size_t i = 0; i < used; i++)
-        s->target[bin * used + i] = cmul(s->steering[bin * used + i], (cvec){1 + trust * deviation[i].re, trust * deviation[i].im});
+    for (size_t i = 0; i < used; i++) {
+        vec beyond = deviation[i].re - (st->gains[i] - 1) * st->evidence[bin];
+        s->target[bin * used + i] = cmul(s->steering[bin * used + i], (cvec){st->gains[i] + trust * beyond, trust * deviation[i].im});
+    }
 }
 
 INLINE void measure_with(voice_state *s, const stream *st, const batch *heard, size_t used) {
@@ -100,20 +111,24 @@ STAGE void weigh(voice_state *s, stream *st, size_t frame, float gain) {
         vec unwanted = c.noise_margin * now[NOISE] + c.leakage * now[MEAN], whole = one_over(now[BEAM] + unwanted);
         vec share = now[BEAM] * whole, scale = one_over(now[BEAM] + c.deepest_null * now[MEAN]);
         s->noise_weights[frame * bins + bin] = c.noise_rate * unwanted * whole * scale;
-        s->talker_weights[frame * bins + bin] = c.steering_rate * share * share * scale;
+        vec clear = now[BEAM] * one_over(now[BEAM] + unwanted + c.background_margin * st->background[bin]);
+        s->talker_weights[frame * bins + bin] = c.steering_rate * clear * clear * scale;
         if (bin < bins / 2) shares += share;
         fresh += load(rows[BEAM] + bin * LANES);
         remembered += now[BEAM];
     }
     float presence = (sum_lanes(shares) / (float)(s->hop / 2) - c.absent_share) / (c.present_share - c.absent_share);
     s->presence[frame] = fraction(presence) * fraction(sum_lanes(fresh) / (c.fading * sum_lanes(remembered)));
+    float rate = c.background_rate * (1 - s->presence[frame]);
+    for (size_t bin = 0; bin < bins; bin++) st->background[bin] += rate * (st->powers[BEAM * bins + bin] - st->background[bin]);
     if (!gain) return;
     for (size_t power = BEAM; power <= NOISE; power++) {
         memcpy(rows[power], st->powers + power * bins, bins * sizeof(vec));
         extend(s, rows[power]);
     }
+    float threshold = c.post_filter * (1 - 1 / (float)s->used);
     for (size_t bin = 0; bin < bins; bin++) {
-        vec open = gate(blur(rows[BEAM], bin, c.wide), c.over_subtraction * blur(rows[NOISE], bin, c.wide));
+        vec open = gate(blur(rows[BEAM], bin, c.wide), threshold * blur(rows[NOISE], bin, c.wide));
         s->gains[frame * bins + bin] = gain * (c.least_gain + (1 - c.least_gain) * open);
     }
 }
@@ -147,7 +162,7 @@ INLINE void adapt_with(voice_state *s, stream *st, const batch *heard, size_t us
         }
         UNROLL for (size_t n = 0; n < AT_ONCE; n++) noise_weights[n] = s->noise_weights[n * s->bins + bin];
         accumulate(covariance, used, noise_keep, x, noise_weights);
-        factorise(factor, covariance, s->prior + bin * used * used, used, s->config.relative_loading);
+        invert(s, st, bin, used);
         whiten(factor, used, weights, 1);
         for (size_t i = 0; i < used; i++) strength = add_power(strength, weights[i]);
         unwhiten(factor, used, weights);
@@ -173,11 +188,27 @@ STAGE void adapt(voice_state *s, stream *st, const batch *heard) {
     else adapt_with(s, st, heard, s->used);
 }
 
+/* _Gains.learn in reference.py. */
+static void learn_gains(const voice_state *s, stream *st) {
+    const voice_config *c = &s->config;
+    vec sum = splat(0);
+    for (size_t bin = 0; bin < s->bins; bin++) sum += st->evidence[bin];
+    float evidence = sum_lanes(sum) / (float)s->hop, total = 0;
+    for (size_t i = 0; i < s->used; i++) {
+        sum = splat(0);
+        for (size_t bin = 0; bin < s->bins; bin++) sum += st->deviation[bin * s->used + i].re;
+        float gain = (evidence + sum_lanes(sum) / (float)s->hop + c->gain_inertia * st->gains[i]) / (evidence + c->gain_inertia);
+        total += st->gains[i] = gain > c->most_gain ? c->most_gain : gain > 1 / c->most_gain ? gain : 1 / c->most_gain;
+    }
+    for (size_t i = 0; i < s->used; i++) st->gains[i] *= (float)s->used / total;
+}
+
 /* With a gain of 0 the beam only learns. A silent frame adds nothing, whatever its weights. */
 static void form_beam(voice_state *s, stream *st, const batch *heard, float gain) {
     measure(s, st, heard);
     for (size_t frame = 0; frame < heard->count; frame++) weigh(s, st, frame, gain);
     adapt(s, st, heard);
+    learn_gains(s, st);
 }
 
 #endif

@@ -61,20 +61,21 @@ static int names_microphones(const int32_t *used, size_t count, int32_t mics) {
 
 static PyObject *beams_select(PyObject *object, PyObject *args) {
     Beams *self = (Beams *)object;
-    Py_buffer in[5];
-    if (!PyArg_ParseTuple(args, "y*y*y*y*y*", in, in + 1, in + 2, in + 3, in + 4)) return NULL;
-    size_t used = (size_t)in[0].len / sizeof(int32_t), bins = (size_t)self->config.hop, nulled = in[3].len ? bins : 0;
+    Py_buffer in[6];
+    if (!PyArg_ParseTuple(args, "y*y*y*y*y*y*", in, in + 1, in + 2, in + 3, in + 4, in + 5)) return NULL;
+    size_t used = (size_t)in[0].len / sizeof(int32_t), bins = (size_t)self->config.hop, nulled = in[4].len ? bins : 0;
     int ok = is_idle(self->busy) && holds(in, used, sizeof(int32_t), "used") &&
              names_microphones(in[0].buf, used, self->config.mics) &&
              holds(in + 1, (size_t)self->config.mics * 2 * bins, sizeof(float), "corrections") &&
-             holds(in + 2, used * used * bins, sizeof(float), "prior") &&
-             holds(in + 3, used * 2 * nulled, sizeof(float), "null") && holds(in + 4, nulled, sizeof(float), "null_gains");
+             holds(in + 2, used * used * bins, sizeof(float), "room") &&
+             holds(in + 3, used * used * bins, sizeof(float), "robot") &&
+             holds(in + 4, used * 2 * nulled, sizeof(float), "null") && holds(in + 5, nulled, sizeof(float), "null_gains");
     if (ok) {
-        voice_microphones mics = {used, in[0].buf, in[1].buf, in[2].buf, nulled ? in[3].buf : NULL, in[4].buf};
+        voice_microphones mics = {used, in[0].buf, in[1].buf, in[2].buf, in[3].buf, nulled ? in[4].buf : NULL, in[5].buf};
         self->variant->select(self->state, &mics);
         self->selected = 1;
     }
-    release(in, 5);
+    release(in, 6);
     return ok ? Py_NewRef(Py_None) : NULL;
 }
 
@@ -103,7 +104,7 @@ static PyObject *beams_process(PyObject *object, PyObject *args) {
 }
 
 static PyMethodDef beams_methods[] = {
-    {"select", beams_select, METH_VARARGS, "select(used, corrections, prior, null, null_gains)"},
+    {"select", beams_select, METH_VARARGS, "select(used, corrections, room, robot, null, null_gains)"},
     {"process", beams_process, METH_VARARGS, "process(samples, aims, audio) -> presence"},
     {NULL, NULL, 0, NULL},
 };

@@ -20,16 +20,16 @@ STAGE void play(const voice_state *s, stream *st, int16_t *audio, size_t count) 
     for (int lane = 0; lane < LANES; lane++) lanes[lane] = (float)lane;
     for (size_t start = 0; start < count; start += piece) {
         float next = peak_of(st->sound + start + piece, piece, ceiling);
-        float allowed = ceiling / (next > waiting ? next : waiting), gain = st->gain + s->config.release * (1 - st->gain);
+        float allowed = ceiling / (next > waiting ? next : waiting), gain = st->volume + s->config.release * (1 - st->volume);
         if (gain > allowed) gain = allowed;
-        float slope = (gain - st->gain) / (float)piece;
+        float slope = (gain - st->volume) / (float)piece;
         for (size_t n = 0; n < piece; n += LANES) {
-            vec level = load(st->sound + start + n) * (0x1p15f * (st->gain + slope * (lanes + (float)n)));
+            vec level = load(st->sound + start + n) * (0x1p15f * (st->volume + slope * (lanes + (float)n)));
             ivec whole = __builtin_convertvector(level + choose(level < 0, splat(-0.5f), splat(0.5f)), ivec);
             shorts samples = __builtin_convertvector(whole, shorts);
             memcpy(audio + start + n, &samples, sizeof samples);
         }
-        st->gain = gain;
+        st->volume = gain;
         waiting = next;
     }
     memmove(st->sound, st->sound + count, (piece + s->hop) * sizeof(float));
@@ -38,7 +38,7 @@ STAGE void play(const voice_state *s, stream *st, int16_t *audio, size_t count) 
 
 static void stop(const voice_state *s, stream *st) {
     st->running = 0;
-    st->gain = 1;
+    st->volume = 1;
     memset(st->sound, 0, ((size_t)s->config.piece + s->hop) * sizeof(float));
 }
 

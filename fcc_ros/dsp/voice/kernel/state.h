@@ -19,10 +19,12 @@ typedef struct {
     vec *factor;     /* its Cholesky factor with the prior, packed, with the diagonal inverted */
     cvec *deviation; /* (bins, used) */
     vec *evidence;   /* (bins) */
+    vec *background; /* (bins) */
+    float gains[FCC_MAX_MICS];
     vec *powers;     /* (POWERS, bins), smoothed */
     cvec *output;    /* (AT_ONCE, bins) */
     float *sound;    /* (piece + AT_ONCE + 1 hops): the piece that waits, and the frames overlapped */
-    float gain;      /* the limiter's */
+    float volume;    /* the limiter's gain */
 } stream;
 
 struct voice_state {
@@ -49,7 +51,7 @@ struct voice_state {
 
     /* Microphones. */
     size_t mic_of[FCC_MAX_MICS];
-    vec *prior; /* (bins, used, used) */
+    vec *room, *robot; /* (bins, used, used) */
     cvec *null; /* (bins, used) */
     vec *inverse_null_gains;
     int has_null;
@@ -71,10 +73,11 @@ static void lay_out_stream(const voice_state *s, stream *to, arena *memory) {
     to->factor = take(memory, s->bins * s->mics * s->mics, sizeof(vec));
     to->deviation = take(memory, s->bins * s->mics, sizeof(cvec));
     to->evidence = take(memory, s->bins, sizeof(vec));
+    to->background = take(memory, s->bins, sizeof(vec));
     to->powers = take(memory, POWERS * s->bins, sizeof(vec));
     to->output = take(memory, AT_ONCE * s->bins, sizeof(cvec));
     to->sound = take(memory, (size_t)s->config.piece + (AT_ONCE + 1) * s->hop, sizeof(float));
-    to->gain = 1;
+    to->volume = 1;
 }
 
 /* Run once without a base to measure, and once more to assign. */
@@ -100,7 +103,8 @@ static void lay_out(voice_state *s, const voice_config *config, arena *memory) {
     s->positions = take(memory, 2 * s->hop + 1, sizeof(uint32_t));
     s->corrections = take(memory, s->bins * s->mics, sizeof(cvec));
     s->spectra = take(memory, (s->ring + 2) * s->bins * s->mics, sizeof(cvec));
-    s->prior = take(memory, s->bins * s->mics * s->mics, sizeof(vec));
+    s->room = take(memory, s->bins * s->mics * s->mics, sizeof(vec));
+    s->robot = take(memory, s->bins * s->mics * s->mics, sizeof(vec));
     s->null = take(memory, s->bins * s->mics, sizeof(cvec));
     s->inverse_null_gains = take(memory, s->bins, sizeof(vec));
     s->steering = take(memory, s->bins * s->mics, sizeof(cvec));

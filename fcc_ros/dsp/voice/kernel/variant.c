@@ -26,11 +26,15 @@ static void select_microphones(voice_state *s, const voice_microphones *mics) {
     regroup(s, s->corrections, mics->corrections, 2 * s->mics);
     s->corrects = 0;
     for (size_t n = 0; n < 2 * s->mics * s->hop; n++) s->corrects |= mics->corrections[n] != (n / s->hop % 2 ? 0 : 1);
-    regroup(s, s->prior, mics->prior, s->used * s->used);
+    regroup(s, s->room, mics->room, s->used * s->used);
+    regroup(s, s->robot, mics->robot, s->used * s->used);
     s->has_null = mics->null != NULL;
     if (s->has_null) regroup(s, s->null, mics->null, 2 * s->used);
     for (size_t bin = 0; s->has_null && bin < s->bins; bin++) s->inverse_null_gains[bin] = one_over(load(mics->null_gains + bin * LANES));
-    for (int32_t index = 0; index < s->config.streams; index++) s->streams[index].running = 0;
+    for (stream *st = s->streams; st < s->streams + s->config.streams; st++) {
+        st->running = 0;
+        for (size_t i = 0; i < s->used; i++) st->gains[i] = 1;
+    }
 }
 
 static size_t ready_after(const voice_state *s, size_t count) {

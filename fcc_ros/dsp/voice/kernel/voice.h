@@ -14,8 +14,9 @@ typedef struct {
     int32_t hop, batch, lookahead, replay, piece, near, wide;
     float largest_sample, offset_pole, sphere_radius;
     float smoothing, faintest, noise_margin, leakage, deepest_null, noise_rate, relative_loading;
-    float steering_rate, steering_inertia, steering_bound, absent_share, present_share, fading;
-    float over_subtraction, least_gain, echo_decay, room_share, robot_share, ceiling, release;
+    float steering_rate, steering_inertia, steering_bound, gain_inertia, most_gain;
+    float background_rate, background_margin, absent_share, present_share, fading;
+    float post_filter, least_gain, echo_decay, room_share, robot_share, ceiling, release;
     float positions[FCC_MAX_MICS][3];
 } voice_config;
 
@@ -25,7 +26,8 @@ typedef struct {
     size_t count;
     const int32_t *used;
     const float *corrections; /* (mics, 2, bins) */
-    const float *prior;       /* (count, count, bins) */
+    const float *room;        /* (count, count, bins) */
+    const float *robot;       /* the same */
     const float *null;        /* (count, 2, bins), or NULL */
     const float *null_gains;  /* (bins) */
 } voice_microphones;
