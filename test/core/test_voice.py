@@ -134,9 +134,9 @@ def test_each_turn_keeps_its_first_syllable_and_begins_without_a_click():
 def test_loud_sound_is_turned_down_and_not_clipped():
     tone = 3 * np.sin(2 * np.pi * 500 / RATE * np.arange(RATE))
     heard = listen(with_hiss(arriving(padded(tone, 0.5, 0), 0)), focus_deg=[0])
-    steady, tone = heard[-RATE // 2 : -RATE // 8], tone[-RATE // 2 : -RATE // 8]
+    spectrum = np.abs(np.fft.rfft(heard[-RATE:] * np.hanning(RATE)))  # one bin a hertz
     assert 0.9 < np.abs(heard).max() < 0.98
-    assert np.corrcoef(steady, tone)[0, 1] > 0.999
+    assert spectrum[1500] < 1e-3 * spectrum[500]  # clipping would make it a fifth
 
 
 def two_talkers():

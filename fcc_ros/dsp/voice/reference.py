@@ -125,6 +125,7 @@ class _Beam:
         self._deviation = np.zeros(self._covariance.shape[:2], complex)
         self._evidence = np.zeros(HOP)
         self._background = np.zeros(HOP)  # the beam's power while the talker is absent
+        self._floor, self._unsteady = np.zeros(HOP // 2), 0.0
         self.presence = 0.0  # of the talker, summed over the last frames
 
     def apply(self, frames: Complex, steering: Complex) -> Complex:
@@ -141,15 +142,18 @@ class _Beam:
         # Without these gates, the steering would drift to a rival while the talker is silent, and
         # to a fan in the bins where it looks like the talker.
         presence = self._presence(talker_share, measured[0].sum(axis=1) / beam.sum(axis=1))
-        background = c.background_margin * self._follow_background(beam, presence)
-        certainty = presence[:, None] * (beam / (beam + unwanted + background)) ** 2
+        background = self._follow_background(beam, presence)
+        certainty = (
+            presence[:, None] * (beam / (beam + unwanted + c.background_margin * background)) ** 2
+        )
         self._learn_steering(frames * steering.conj(), output, certainty * scales)
         self.presence = float(presence.sum())
 
         # With few microphones the noise is a poor estimate, and counts less.
         threshold = c.post_filter * (1 - 1 / frames.shape[2])
         gains = _gate(_blur(beam, WIDE), threshold * _blur(noise, WIDE))
-        return output * (c.least_gain + (1 - c.least_gain) * gains)
+        depth = (1 - c.least_gain) * self._unsteadiness(mean, presence)[:, None]
+        return output * (1 - depth * (1 - gains))
 
     def _correct(self, steering: Complex) -> Complex:
         c = self._constants
@@ -197,6 +201,20 @@ class _Beam:
             before[frame] = self._background
             self._background += rate * (beam[frame] - self._background)
         return before
+
+    def _unsteadiness(self, mean: Floats, presence: Floats) -> Floats:
+        """Return (count,): 1 for a rival, and 0 for a fan, which recognisers prefer left steady.
+
+        It is the share of the speech band that stands above its floor while the talker is absent.
+        """
+        c, shares = self._constants, np.empty_like(presence)
+        for frame, power in enumerate(mean[:, : HOP // 2]):
+            lowest = np.minimum(power, c.floor_rise * self._floor)
+            self._floor = np.where(self._floor > c.faintest, lowest, power)
+            share = _gate(power + c.faintest, c.steady_margin * self._floor + c.faintest).mean()
+            self._unsteady += c.background_rate * (1 - presence[frame]) * (share - self._unsteady)
+            shares[frame] = self._unsteady
+        return np.clip((shares - c.steady_share) / (c.unsteady_share - c.steady_share), 0, 1)
 
     def _learn_noise(self, frames: Complex, weights: Floats) -> None:
         rate = self._constants.noise_rate

@@ -19,6 +19,8 @@ static void start_beam(const voice_state *s, stream *st) {
     memset(st->covariance, 0, s->bins * square * sizeof(vec));
     memset(st->deviation, 0, s->bins * s->used * sizeof(cvec));
     memset(st->evidence, 0, s->bins * sizeof(vec));
+    memset(st->floor, 0, s->bins / 2 * sizeof(vec));
+    st->unsteady = 0;
     memset(st->background, 0, s->bins * sizeof(vec));
     for (size_t bin = 0; bin < s->bins; bin++) invert(s, st, bin, s->used);
 }
@@ -120,16 +122,25 @@ STAGE void weigh(voice_state *s, stream *st, size_t frame, float gain) {
     float presence = (sum_lanes(shares) / (float)(s->hop / 2) - c.absent_share) / (c.present_share - c.absent_share);
     s->presence[frame] = fraction(presence) * fraction(sum_lanes(fresh) / (c.fading * sum_lanes(remembered)));
     float rate = c.background_rate * (1 - s->presence[frame]);
-    for (size_t bin = 0; bin < bins; bin++) st->background[bin] += rate * (st->powers[BEAM * bins + bin] - st->background[bin]);
+    vec unsteady = splat(0);
+    for (size_t bin = 0; bin < bins; bin++) {
+        st->background[bin] += rate * (st->powers[BEAM * bins + bin] - st->background[bin]);
+        if (bin >= bins / 2) continue;
+        vec mean = st->powers[MEAN * bins + bin], lowest = vmin(mean, c.floor_rise * st->floor[bin]);
+        st->floor[bin] = choose(st->floor[bin] > c.faintest, lowest, mean);
+        unsteady += gate(mean + c.faintest, c.steady_margin * st->floor[bin] + c.faintest);
+    }
+    st->unsteady += rate * (sum_lanes(unsteady) / (float)(s->hop / 2) - st->unsteady);
     if (!gain) return;
     for (size_t power = BEAM; power <= NOISE; power++) {
         memcpy(rows[power], st->powers + power * bins, bins * sizeof(vec));
         extend(s, rows[power]);
     }
+    float depth = (1 - c.least_gain) * fraction((st->unsteady - c.steady_share) / (c.unsteady_share - c.steady_share));
     float threshold = c.post_filter * (1 - 1 / (float)s->used);
     for (size_t bin = 0; bin < bins; bin++) {
         vec open = gate(blur(rows[BEAM], bin, c.wide), threshold * blur(rows[NOISE], bin, c.wide));
-        s->gains[frame * bins + bin] = gain * (c.least_gain + (1 - c.least_gain) * open);
+        s->gains[frame * bins + bin] = gain * (1 - depth * (1 - open));
     }
 }
 

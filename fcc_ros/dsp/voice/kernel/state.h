@@ -20,6 +20,8 @@ typedef struct {
     cvec *deviation; /* (bins, used) */
     vec *evidence;   /* (bins) */
     vec *background; /* (bins) */
+    vec *floor;      /* (bins / 2) */
+    float unsteady;
     float gains[FCC_MAX_MICS];
     vec *powers;     /* (POWERS, bins), smoothed */
     cvec *output;    /* (AT_ONCE, bins) */
@@ -74,6 +76,7 @@ static void lay_out_stream(const voice_state *s, stream *to, arena *memory) {
     to->deviation = take(memory, s->bins * s->mics, sizeof(cvec));
     to->evidence = take(memory, s->bins, sizeof(vec));
     to->background = take(memory, s->bins, sizeof(vec));
+    to->floor = take(memory, s->bins / 2, sizeof(vec));
     to->powers = take(memory, POWERS * s->bins, sizeof(vec));
     to->output = take(memory, AT_ONCE * s->bins, sizeof(cvec));
     to->sound = take(memory, (size_t)s->config.piece + (AT_ONCE + 1) * s->hop, sizeof(float));

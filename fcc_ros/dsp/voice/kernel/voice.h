@@ -16,7 +16,8 @@ typedef struct {
     float smoothing, faintest, noise_margin, leakage, deepest_null, noise_rate, relative_loading;
     float steering_rate, steering_inertia, steering_bound, gain_inertia, most_gain;
     float background_rate, background_margin, absent_share, present_share, fading;
-    float post_filter, least_gain, echo_decay, room_share, robot_share, ceiling, release;
+    float post_filter, steady_margin, floor_rise, steady_share, unsteady_share,
+          least_gain, echo_decay, room_share, robot_share, ceiling, release;
     float positions[FCC_MAX_MICS][3];
 } voice_config;
 
