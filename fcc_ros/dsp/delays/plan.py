@@ -38,8 +38,8 @@ ECHO_DECAY = 0.84  # a hop: 47 dB a second, as in a very reverberant room
 FLOOR_SPANS = 7  # background_duration is remembered in this many pieces
 FLOOR_REACH = 3  # bins either side that lift a floor which is low by luck
 # With no floor, a tone's few bins would drown among those of the faintest noise. So a bin then
-# gains weight with its amplitude, from this many times the mean amplitude on.
-PROMINENCE = 3.0
+# gains weight with the cube of its amplitude, from this many times the mean amplitude on.
+PROMINENCE = 5.0
 
 # Weights are scaled so that 1 is what a steady noise may reach in a step by chance.
 CHANCE = 0.054  # times the root of the number of bins in a step

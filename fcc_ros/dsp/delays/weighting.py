@@ -34,7 +34,7 @@ def onset_weights(
     weights = gains * (novelty**2 + tuning.steady_weight * (power > 0))
     if not tuning.floor_hops:
         prominent = constants.PROMINENCE * np.sqrt(power[tuning.gains > 0]).mean()
-        weights *= np.maximum(np.sqrt(power) / (prominent + 1e-18), 1)
+        weights *= np.maximum(np.sqrt(power) / (prominent + 1e-18), 1) ** 3
     return weights
 
 

@@ -98,7 +98,9 @@ INLINE float weigh_bins_with(const fcc_state *s, float boost, int is_boosted) {
             vec known = floor[n] + echo_factor * past[k], inverse = reciprocal(power[k]);
             vec novelty = vmax(power[k] - known, splat(0)) * inverse;
             weight[k] = gains[n] * (novelty * novelty + steady * (power[k] * inverse));
-            if (is_boosted) weight[k] *= vmax(over_root(boost * power[k], power[k] + TINY), splat(1));
+            if (!is_boosted) continue;
+            vec prominence = over_root(boost * power[k], power[k] + TINY);
+            weight[k] *= vmax(prominence * prominence * prominence, splat(1));
         }
         total += weight[0] + weight[1];
         vec root[2] = {nearly_over_root(weight[0], weight[0] + TINY), nearly_over_root(weight[1], weight[1] + TINY)};
