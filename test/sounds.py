@@ -72,14 +72,18 @@ def arriving(sound, azimuth, elevation=0, array=SQUARE, rate=RATE):
     return delayed(sound, -array.positions @ unit(azimuth, elevation) / 343 * rate)
 
 
-def circling(sound, start, speed):
-    """A source that moves at `speed` degrees a second, in overlapping pieces."""
-    heard, window = np.zeros((len(sound), 4)), np.hanning(513)[:-1]
+def moving(sound, azimuth_at, array=SQUARE, elevation=15):
+    """A source whose azimuth is a function of time, in overlapping pieces."""
+    heard, window = np.zeros((len(sound), array.mic_count)), np.hanning(513)[:-1]
     for at in range(0, len(sound) - 512, 256):
-        heard[at : at + 512] += arriving(
-            sound[at : at + 512] * window, start + speed * (at + 256) / RATE, 15
-        )
+        piece, azimuth = sound[at : at + 512] * window, azimuth_at((at + 256) / RATE)
+        heard[at : at + 512] += arriving(piece, azimuth, elevation, array)
     return heard
+
+
+def circling(sound, start, speed):
+    """A source that moves at `speed` degrees a second."""
+    return moving(sound, lambda time: start + speed * time)
 
 
 def with_hiss(heard, level=1e-4, seed=99):

@@ -28,8 +28,7 @@ from fcc_ros.dsp.kernel.variants import choose_kernel
 
 # The spread of the first trials, as the logarithm of a factor.
 FITTED = {
-    **dict.fromkeys(["chance_weight", "side_lobe", "scepticism"], 0.1),
-    **dict.fromkeys(["flicker", "evidence", "scatter", "drift", "acceleration"], 0.2),
+    **dict.fromkeys(["side_lobe", "evidence", "scatter", "drift", "acceleration"], 0.2),
     **dict.fromkeys(["dominance", "moving_share", "echo_share"], 0.3),
 }
 # Each percentage adds weight * log(percentage + ease) to a condition's cost, so that an easy

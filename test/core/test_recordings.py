@@ -58,3 +58,11 @@ def test_two_talkers(locate, distance):
 def test_the_hat_at_48_khz(locate):
     assert gap(np.median(locate("hat_speech_48k", "hat")[0].azimuth), 20) <= 15
     assert not (locate("hat_room_noise_48k", "hat")[0].time > 2).any()
+
+
+@pytest.mark.parametrize("azimuth", [36, 72, 144, 180])
+def test_a_loudspeaker_among_electrical_bursts(public_data, azimuth):
+    folder = public_data / "interference"
+    samples, rate = soundfile.read(folder / f"noise_from_{azimuth:03}.wav")
+    found = rows_of(Localizer(MicArray.load(folder / "triangle.yaml"), rate).process(samples))
+    assert len(found) >= 10 and gap(found.azimuth, azimuth).max() < 15

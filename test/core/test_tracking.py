@@ -16,7 +16,11 @@ from sounds import (
     with_hiss,
 )
 
-from fcc_ros import Localizer
+from fcc_ros import Localizer, TdoaEstimator
+from fcc_ros.config.settings import DoaSettings
+from fcc_ros.dsp.directions.finder import DirectionFinder
+from fcc_ros.dsp.kernel.variants import choose_kernel
+from fcc_ros.dsp.records import checked_records
 
 
 @pytest.mark.parametrize("speed", [45, -45])
@@ -96,3 +100,16 @@ def test_a_clean_source_that_moves_in_jumps_is_followed(stride):
     samples = np.vstack([arriving(white(0.768, seed), az, 30) for seed, az in enumerate(azimuths)])
     reports = Localizer(SQUARE, RATE, background_duration=0).process(samples)
     assert gap(rows_of(reports[11::12]).azimuth, azimuths).max() < 1
+
+
+def test_records_without_the_sounds_description_still_give_two_talkers():
+    """Such are those of a bag from 0.1.0."""
+    samples = with_hiss(in_room(voice(3, 1), 20, 0.3, -3) + in_room(voice(3, 2), -100, 0.3, -3, 1))
+    steps = TdoaEstimator(SQUARE, RATE).process(samples).records
+    old = list(steps.dtype.names[: steps.dtype.names.index("autocorrelation")])
+    steps = np.array([checked_records(step[old], 1000) for step in steps])
+    finder = DirectionFinder(DoaSettings(max_sources=4), choose_kernel("auto"))
+    found = finder.process(steps, 0, 0.064)
+    azimuths = np.degrees([source.azimuth for sources in found for source in sources])
+    near = np.array([gap(azimuths, azimuth) < 10 for azimuth in (20, -100)])
+    assert near.sum(axis=1).min() > 38 and near.any(axis=0).mean() > 0.95

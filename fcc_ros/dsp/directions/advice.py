@@ -12,20 +12,23 @@ ELECTRICAL_WARNING = (
     "electrical interference is left out: it reaches all channels at the same instant. Check the "
     "power supply, the grounding and the cables' shields. A sound from straight above looks alike"
 )
-_LAG_CURE = "or a channel lags, which `fcc_ros calibrate` finds from four sounds"
+_OTHER_CURES = (
+    "set sphere_radius if the array sits on a head, or let `fcc_ros calibrate --back --right` find "
+    "a channel that lags"
+)
 MISFIT_WARNING = (
     "strong delays persistently fit no direction, so the positions or the channel order are "
-    f"probably wrong: check array and channels, {_LAG_CURE}"
+    f"probably wrong: check array and channels. Else {_OTHER_CURES}"
 )
 _STRETCH_WARNING = (
     "the delays are about {percent} % longer than the positions allow: measure the array again, "
-    f"set sphere_radius if it sits on a head or another body, {_LAG_CURE}"
+    f"{_OTHER_CURES}"
 )
 
 # Each is well beyond what healthy arrays show in the hardest rooms of `make accuracy`.
-_ELECTRICAL_ENERGY = 1.0
-_MISFIT, _MISFIT_WEIGHT = 0.15, 0.06
-_STRETCH, _STRETCH_ON_SPHERE, _STRETCH_WEIGHT = 1.06, 1.15, 0.15
+_ELECTRICAL_ENERGY = 1.5
+_MISFIT, _MISFIT_WEIGHT = 0.21, 0.03
+_STRETCH, _STRETCH_ON_SPHERE, _STRETCH_WEIGHT = 1.08, 1.15, 0.15
 _STEADY_CLARITY = 0.35
 _PERCENT_STEP = 5
 

@@ -18,6 +18,7 @@ class Block(NamedTuple):
 
     weight: float
     bands: float  # kHz, if all of the sound were new
+    fresh: float  # the share of it that is no lasting tone
     alias: float  # the height at which its lobe repeats: 1 for a tone
     curvature: float  # of its lobe: the mean square of its radians of phase a fine lag
 
@@ -27,6 +28,7 @@ class Lobe(NamedTuple):
     variances: Floats  # (3,), along the array's axes
     clarity: float
     novelty: float
+    fresh: float
     bands: float
     likelihood: float  # of a source there over chance
     confidence: float
@@ -46,9 +48,8 @@ def describe_block(
     later = autocorrelation[1:]
     alias = min(float(later[later > autocorrelation[:-1]].max(initial=0)), 1)
     curvature = max(2 * float(autocorrelation[0] - autocorrelation[1]), 0) / UPSAMPLING**2
-    return Block(
-        weight, bandwidth / 1000 * max(1 - alias * last_tone, NEGLIGIBLE), alias, curvature
-    )
+    fresh = max(1 - alias * last_tone, NEGLIGIBLE)
+    return Block(weight, bandwidth / 1000 * fresh, fresh, alias, curvature)
 
 
 def novelty_of(weight: float, model: Model, steady_score: float = 0.0) -> float:
@@ -58,8 +59,12 @@ def novelty_of(weight: float, model: Model, steady_score: float = 0.0) -> float:
 
 def clarity_of(place: Floats, height: float, search: Search, model: Model) -> float:
     """A lobe that needs longer delays than the positions allow is believed that much less."""
-    # Keeping the phases alone lowers a partial coherence by a factor of pi / 4.
-    diffuse = max(search.diffuse_score(place), 0) * math.pi / 4
+    # Keeping the phases alone lowers a slight coherence by a factor of pi / 4. Near zero delay,
+    # where it is high, the onset weights pick the bins that happen to be in phase, and raise it.
+    diffuse = min(max(search.diffuse_score(place), 0), 1)
+    diffuse = (
+        diffuse * math.pi / 4 if search.geometry.zero_is_electrical else 1 - (1 - diffuse) ** 1.5
+    )
     chance = diffuse + (1 - diffuse) * model.side_lobe / math.sqrt(search.geometry.free_pairs)
     above = height / max(float(np.linalg.norm(place)), 1) - chance
     return min(above / (1 - chance), 1) if above > 0 and chance < 1 else 0.0
@@ -68,7 +73,7 @@ def clarity_of(place: Floats, height: float, search: Search, model: Model) -> fl
 def likelihood_of(clarity: float, amount: float, model: Model) -> float:
     """amount: new weight times bands times pairs. They err together, so it counts by a root."""
     evidence = model.evidence * clarity**2 * amount**0.25
-    return math.expm1(min(evidence, CERTAIN)) * math.exp(-model.scepticism)
+    return math.expm1(min(evidence, CERTAIN))
 
 
 def weigh_lobe(
@@ -86,4 +91,4 @@ def weigh_lobe(
     vagueness = variances[geometry.space.dimensions - 1] / model.separation**2
     # A tone fits as well where its lobe repeats, so it is right half of the time at most.
     confidence = clarity * novelty / math.sqrt(1 + vagueness) / (1 + block.alias**4)
-    return Lobe(place, variances, clarity, novelty, bands, likelihood, confidence)
+    return Lobe(place, variances, clarity, novelty, block.fresh, bands, likelihood, confidence)

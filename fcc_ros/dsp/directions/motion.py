@@ -40,15 +40,20 @@ def start_moving(rest: Gaussian, model: Model) -> Gaussian:
 def circle(
     state: Gaussian, seconds: float, up: Floats, side: float, geometry: Geometry, model: Model
 ) -> Gaussian:
-    """Move on at the state's speed, which changes at random."""
-    place, angle = geometry.unfold(state.mean[:3], side), state.mean[3] * seconds
+    """Move on at the state's speed, which changes at random, and is a lap a second at most."""
+    speed = float(np.clip(state.mean[3], -math.tau, math.tau))
+    place, angle = geometry.unfold(state.mean[:3], side), speed * seconds
     along = np.cross(up, place)
     place = place + math.sin(angle) * along + (1 - math.cos(angle)) * np.cross(up, along)
     per_speed = np.r_[np.cross(up, place) * geometry.measured * seconds, 0]
     transition, kick = np.eye(4) + np.outer(per_speed, _SPEED), per_speed / 2 + _SPEED
     noise = model.acceleration**2 * seconds * np.outer(kick, kick)
-    mean = np.r_[place * geometry.measured, state.mean[3]]
-    return Gaussian(mean, transition @ state.covariance @ transition.T + noise)
+    covariance = transition @ state.covariance @ transition.T + noise
+    # Past a line's end or an upright board's edge, what is seen is a mirror image that turns back.
+    crossed = side * place @ (1 - geometry.measured) < 0
+    mirror = 1 - 2 * crossed * _SPEED
+    mean = np.r_[place * geometry.measured, speed]
+    return Gaussian(mirror * mean, np.outer(mirror, mirror) * covariance)
 
 
 def turn(state: Gaussian, rotation: Floats, side: float, geometry: Geometry) -> Gaussian:

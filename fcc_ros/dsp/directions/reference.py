@@ -61,7 +61,7 @@ class NumpyEngine:
         self._symptoms.electrical *= math.exp(-timing.elapsed / symptoms.MEMORY)
         lobes, curves = self._find_lobes(records, timing.interval)
         self._tracker.update(lobes, timing.interval)
-        self._tracker.rank(self._search, curves, lobes[0].bands if lobes else 0)
+        self._tracker.rank(self._search, curves, lobes[0].bands * lobes[0].fresh if lobes else 0)
         sources = self._report(timing.latency, up, turn.to_stamp if turn else np.eye(3))
         return sources if self._settings.tracking else self._untracked(records, sources)
 
@@ -126,9 +126,12 @@ class NumpyEngine:
         return sources
 
     def _confidence(self, track: Track) -> float:
-        """Lower where the track itself is vague, as after a pause in a turn, or at a line's end."""
+        """Lower where the track is off its lobe, or vague, as after a pause or at a line's end."""
         mean, covariance = track.state
         variance = float(np.trace(covariance[:3, :3]))
+        if lobe := track.bearing:
+            expected = lobe.variances[self._geometry.space.dimensions - 1]
+            variance += max(math.dist(lobe.place, mean[:3]) ** 2 - expected, 0)
         if self._geometry.space.dimensions == 1:
             variance /= max(1 - mean[0] ** 2, math.sqrt(variance))
         return track.confidence / (1 + variance / (self._model.separation / 2) ** 2)

@@ -30,9 +30,12 @@ class Symptoms:
     ) -> None:
         """Take `seconds` of new sound. Only such sound makes the verdicts fade."""
         kept, in_use = math.exp(-seconds / MEMORY), records["weight"] > 0
-        # Rooms and rivals spoil some pairs' peaks, and then none is clear.
-        weight = seconds * float(records["confidence"][in_use].mean()) ** 4
-        self.misfit_sum = kept * self.misfit_sum + weight * _misfit(records, geometry)
+        # Rooms and rivals spoil some pairs' peaks, and then none is clear. A tone's are aliases.
+        bands, clarity = (lobes[0].bands, lobes[0].clarity) if lobes else (0.0, 0.0)
+        weight = seconds * float(records["confidence"][in_use].mean()) ** 4 * bands / (1 + bands)
+        # A pair's delay is cut off at its largest, so a clear lobe beyond that seems a misfit too.
+        misfit = _misfit(records, geometry) * (1 - clarity**4)
+        self.misfit_sum = kept * self.misfit_sum + weight * misfit
         self.misfit_weight = kept * self.misfit_weight + weight
         self.stretch_sum, self.stretch_weight = kept * self.stretch_sum, kept * self.stretch_weight
         for lobe in lobes[:1]:

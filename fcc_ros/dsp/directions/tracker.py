@@ -92,7 +92,9 @@ class Tracker:
         for track in self.tracks:
             track.lead = max(track.lead - total, -CERTAIN)
             track.absence *= track.existence <= 0.5
-        self.tracks.sort(key=lambda track: -math.exp(track.lead) * track.existence)
+        self.tracks.sort(
+            key=lambda track: -math.exp(track.lead) * track.existence * track.confidence
+        )
         self._prune()
 
     def _chances(self, track: Track, interval: float) -> tuple[float, float]:

@@ -28,7 +28,7 @@ static inline size_t fcc_fine_width(const fcc_geometry *g) { return (size_t)(g->
 
 /* model.py explains each value. */
 typedef struct {
-    float chance_weight, flicker, side_lobe, evidence, scepticism, scatter, dominance;
+    float chance_weight, flicker, side_lobe, evidence, scatter, dominance;
     float drift, acceleration, moving_share, echo_share, pause, memory, separation, pull;
 } fcc_model;
 

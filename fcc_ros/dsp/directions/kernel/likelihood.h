@@ -4,11 +4,11 @@
 
 #include "search.h"
 
-typedef struct { float weight, bands, alias, curvature; } block;
+typedef struct { float weight, bands, fresh, alias, curvature; } block;
 
 typedef struct {
     quad place, variances;
-    float novelty, bands, energy, likelihood, confidence;
+    float clarity, novelty, fresh, bands, energy, likelihood, confidence;
 } lobe;
 
 static block describe_block(float weight, float bandwidth, const float *autocorrelation, size_t lags, float last_tone,
@@ -18,7 +18,8 @@ static block describe_block(float weight, float bandwidth, const float *autocorr
         alias = larger(autocorrelation[lag] > autocorrelation[lag - 1] ? autocorrelation[lag] : 0, alias);
     float curvature = larger(2 * (autocorrelation[0] - autocorrelation[1]), 0) / (UPSAMPLING * UPSAMPLING);
     alias = smaller(alias, 1);
-    return (block){weight, larger(bandwidth, 0) / 1000 * larger(1 - alias * last_tone, negligible), alias, curvature};
+    float fresh = larger(1 - alias * last_tone, negligible);
+    return (block){weight, larger(bandwidth, 0) / 1000 * fresh, fresh, alias, curvature};
 }
 
 INLINE float novelty_of(float weight, const fcc_model *model, float steady_score) {
@@ -27,7 +28,8 @@ INLINE float novelty_of(float weight, const fcc_model *model, float steady_score
 
 /* The search's `delays` must be those of the place. */
 INLINE float clarity_of(quad place, float height, const search *s, const fcc_model *model) {
-    float diffuse = larger(diffuse_score(s), 0) * (float)M_PI_4;
+    float diffuse = clamp(diffuse_score(s), 0, 1);
+    diffuse = s->config.zero_is_electrical ? diffuse * (float)M_PI_4 : 1 - (1 - diffuse) * sqrtf(1 - diffuse);
     float chance = diffuse + (1 - diffuse) * model->side_lobe / sqrtf(s->config.free_pairs);
     float above = height / larger(length_of(place), 1) - chance;
     return above > 0 && chance < 1 ? smaller(above / (1 - chance), 1) : 0;
@@ -36,11 +38,11 @@ INLINE float clarity_of(quad place, float height, const search *s, const fcc_mod
 static lobe weigh_lobe(quad place, float height, block sound, float steady_score, const search *s, const fcc_tuning *tuning) {
     const fcc_model *model = &tuning->model;
     float clarity = clarity_of(place, height, s, model), novelty = novelty_of(sound.weight, model, steady_score);
-    lobe found = {.place = place, .novelty = novelty, .bands = novelty * sound.bands};
+    lobe found = {.place = place, .clarity = clarity, .novelty = novelty, .fresh = sound.fresh, .bands = novelty * sound.bands};
     found.energy = square(clarity) * found.bands;
     if (!(found.energy > 0)) return found;
     float evidence = model->evidence * square(clarity) * sqrtf(sqrtf(novelty * sound.weight * found.bands * s->config.free_pairs));
-    found.likelihood = (expf(smaller(evidence, tuning->certain)) - 1) * expf(-model->scepticism);
+    found.likelihood = expf(smaller(evidence, tuning->certain)) - 1;
     float precision = square(clarity * found.bands / (1 + found.bands) / model->scatter) * sound.curvature;
     for (size_t axis = 0; axis < 3; axis++) found.variances[axis] = 1 / larger(precision * s->config.sensitivity[axis], 1);
     found.confidence = clarity * novelty / sqrtf(1 + found.variances[s->config.dimensions - 1] / square(model->separation));

@@ -34,7 +34,7 @@ INLINE gaussian start_moving(gaussian rest, const fcc_model *model) {
 }
 
 INLINE void circle(gaussian *state, float seconds, quad up, float side, const search *s, const fcc_model *model) {
-    float speed = state->mean[3], angle = speed * seconds;
+    float speed = clamp(state->mean[3], -2 * (float)M_PI, 2 * (float)M_PI), angle = speed * seconds;
     quad place = unfold(s, state->mean * PLACE, side), along = cross(up, place);
     place += sinf(angle) * along + (1 - cosf(angle)) * cross(up, along);
     quad per_speed = cross(up, place) * s->measured * seconds, kick = per_speed / 2 + SPEED, shared = state->covariance[3];
@@ -42,6 +42,10 @@ INLINE void circle(gaussian *state, float seconds, quad up, float side, const se
     add_outer(state->covariance, shared, per_speed);
     add_outer(state->covariance, kick, kick * (square(model->acceleration) * seconds));
     state->mean = place * s->measured + SPEED * speed;
+    if (side * dot3(place, 1 - s->measured) >= 0) return;
+    quad mirror = PLACE - SPEED;
+    state->mean *= mirror;
+    UNROLL for (size_t row = 0; row < 4; row++) state->covariance[row] *= mirror[row] * mirror;
 }
 
 INLINE quad turned(quad state, const float rotation[3][3], const search *s) {

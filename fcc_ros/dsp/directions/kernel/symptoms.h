@@ -32,8 +32,9 @@ static float misfit(const search *s, const void *records, float *confidence) {
 
 STAGE void add_symptoms(fcc_symptoms *seen, const search *s, const void *records, const lobe *first, float seconds, float memory) {
     float kept = expf(-seconds / memory), confidence, residual = misfit(s, records, &confidence);
-    float weight = seconds * square(square(confidence)), energy = first ? seconds * first->energy : 0;
-    seen->misfit_sum = kept * seen->misfit_sum + weight * residual;
+    float bands = first ? first->bands : 0, energy = first ? seconds * first->energy : 0;
+    float weight = seconds * square(square(confidence)) * bands / (1 + bands);
+    seen->misfit_sum = kept * seen->misfit_sum + weight * residual * (1 - (first ? square(square(first->clarity)) : 0));
     seen->misfit_weight = kept * seen->misfit_weight + weight;
     seen->stretch_sum = kept * seen->stretch_sum + (first ? energy * length_of(first->place) : 0);
     seen->stretch_weight = kept * seen->stretch_weight + energy;

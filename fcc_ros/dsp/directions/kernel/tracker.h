@@ -172,6 +172,8 @@ static void prune(tracker *all, const fcc_tuning *tuning) {
     all->count = kept;
 }
 
+INLINE float precedence(const track *t) { return t->lead * t->existence * t->confidence; }
+
 STAGE void rank(tracker *all, const search *s, const float *curves, float bands, const fcc_tuning *tuning) {
     track *tracks = all->tracks;
     float gains[MOST_TRACKS + FCC_MAX_PEAKS], most = 0, total = 1e-30f;
@@ -186,7 +188,7 @@ STAGE void rank(tracker *all, const search *s, const float *curves, float bands,
     for (size_t n = 0; n < all->count; n++) {
         tracks[n].lead = larger(tracks[n].lead / total, least);
         if (tracks[n].existence > 0.5f) tracks[n].absence = 0;
-        for (track *t = tracks + n; t > tracks && t->lead * t->existence > t[-1].lead * t[-1].existence; t--) {
+        for (track *t = tracks + n; t > tracks && precedence(t) > precedence(t - 1); t--) {
             track later = t[-1];
             t[-1] = *t, *t = later;
         }

@@ -93,6 +93,8 @@ STAGE size_t find_lobes(fcc_finder *f, const void *records, lobe *lobes) {
 static float confidence_of(const track *t, const search *s, const fcc_model *model) {
     gaussian state = merge(t->modes, (float[]){1 - t->moving, t->moving}, 2);
     float variance = larger(state.covariance[0][0] + state.covariance[1][1] + state.covariance[2][2], 1e-12f);
+    quad off = t->bearing - state.mean;
+    if (t->has_bearing) variance += larger(dot3(off, off) - t->bearing[3], 0);
     if (s->config.dimensions == 1) variance /= larger(1 - square(state.mean[0]), sqrtf(variance));
     return t->confidence / (1 + variance / square(model->separation / 2));
 }
@@ -165,7 +167,7 @@ static size_t step(fcc_finder *f, const void *records, fcc_timing timing, const 
     f->symptoms.electrical *= expf(-timing.elapsed / tuning->symptom_memory);
     size_t count = find_lobes(f, records, lobes);
     update(&f->tracker, lobes, count, f->rates, s, tuning);
-    rank(&f->tracker, s, f->curves, count ? lobes[0].bands : 0, tuning);
+    rank(&f->tracker, s, f->curves, count ? lobes[0].bands * lobes[0].fresh : 0, tuning);
     count = report(f, up, rotation, sources);
     if (!tuning->tracking && count) count = untrack(f, records, sources, count);
     set_float_mode(mode);
