@@ -40,7 +40,8 @@ def make_case(seed):
     zone = {"ignore_sectors_deg": (20, 60), "max_elevation_deg": 12} if seed % 3 == 0 else {}
     settings = DoaSettings(max_sources=1 + seed % 4, tracking=seed != 5, **zone)
     rotations = Rotation.from_rotvec(rng.normal(0, 0.01, (3, 3))).as_matrix()
-    turn = Turn(rotations[0], rotations[1], rotations[2][2]) if seed > 6 else None
+    travel = rng.normal(0, 0.01, 3)
+    turn = Turn(rotations[0], rotations[1], rotations[2][2], travel) if seed > 6 else None
     return Geometry(records[0]), settings, turn, records
 
 

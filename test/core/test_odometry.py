@@ -104,6 +104,13 @@ def test_a_still_talker_is_placed_once_the_robot_has_moved(array, weave):
     assert np.linalg.norm(found[-1][1].position - SPOT) < 0.05 and found[-1][1].uncertainty < 0.35
 
 
+@pytest.mark.parametrize("kernel", ["auto", "numpy"])
+def test_a_source_keeps_its_direction_and_id_as_the_robot_passes_it_in_a_pause(kernel):
+    robot, spot = driving(speed=0.8, weave=0), [0.2, 1.8, 0.5]
+    reports, _ = follow(heard(TWO_CALLS, spot, robot), poses_of(robot, 3), kernel=kernel)
+    assert set(rows_of(reports).id) == {0} and errors_of(reports, spot, robot).max() < 3
+
+
 def test_two_talkers_get_a_position_each():
     spots = np.array([SPOT, [-0.2, -1.2, 0.4]])
     samples = sum(heard(padded(voice(5.5, n), 0.5, 0), spots[n], driving()) for n in (0, 1))
@@ -114,11 +121,11 @@ def test_two_talkers_get_a_position_each():
 
 def test_a_position_outlasts_a_long_stop_and_a_pause_on_the_way():
     def robot(t):
-        return driving()(min(t, 5) + max(t - 17, 0))
+        return driving()(min(t, 5) + max(t - 17, 0) / 2)
 
-    sound = padded(np.r_[voice(16.5), np.zeros(4 * RATE), voice(1, seed=1)], 0.5, 0)
-    found = placed(follow(heard(sound, SPOT, robot), poses_of(robot, 22))[0])
-    stopped, resumed = (next(s for time, s in found if time > after) for after in (16.8, 21))
+    sound = padded(np.r_[voice(16.5), np.zeros(8 * RATE), voice(1, seed=1)], 0.5, 0)
+    found = placed(follow(heard(sound, SPOT, robot), poses_of(robot, 26))[0])
+    stopped, resumed = (next(s for time, s in found if time > after) for after in (16.8, 25))
     assert next(time for time, _ in found if time > 16.8) < 17 and resumed.id != stopped.id
     assert np.linalg.norm([stopped.position - SPOT, resumed.position - SPOT], axis=1).max() < 0.1
 

@@ -11,6 +11,7 @@ import numpy as np
 from fcc_ros.dsp.directions.geometry import Geometry
 from fcc_ros.dsp.directions.likelihood import Lobe
 from fcc_ros.dsp.directions.model import Model
+from fcc_ros.dsp.directions.step import Turn
 from fcc_ros.dsp.records import Floats
 
 _SPEED = np.array([0.0, 0.0, 0.0, 1.0])
@@ -56,16 +57,19 @@ def circle(
     return Gaussian(mirror * mean, np.outer(mirror, mirror) * covariance)
 
 
-def turn(state: Gaussian, rotation: Floats, side: float, geometry: Geometry) -> Gaussian:
-    """Follow the array's own rotation (3, 3). A source on its other side goes another way."""
+def turn(state: Gaussian, by: Turn, side: float, geometry: Geometry) -> Gaussian:
+    """Follow the array's own motion. A source on its other side goes another way."""
     transition = np.eye(4)
-    transition[:3, :3] = geometry.measured[:, None] * rotation
+    transition[:3, :3] = geometry.measured[:, None] * by.since_last
     mean, mirrored = (
         transition @ np.r_[geometry.unfold(state.mean[:3], which), state.mean[3]]
         for which in (side, -side)
     )
     doubt = np.outer(mean - mirrored, mean - mirrored)
-    return Gaussian(mean, transition @ state.covariance @ transition.T + doubt)
+    place = geometry.unfold(state.mean[:3], side)
+    toward = place * (place @ by.travel) / max(place @ place, 1)
+    parallax = np.r_[(toward - by.travel) * geometry.measured, 0]
+    return Gaussian(mean + parallax, transition @ state.covariance @ transition.T + doubt)
 
 
 def correct(state: Gaussian, lobe: Lobe, dimensions: int) -> tuple[Gaussian, float]:

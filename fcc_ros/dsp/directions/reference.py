@@ -57,7 +57,7 @@ class NumpyEngine:
 
     def _step(self, records: Records, timing: Timing, turn: Turn | None) -> list[Source]:
         up = turn.up if turn else self._geometry.space.axes[:, 2]
-        self._tracker.predict(timing.elapsed, up, turn.since_last if turn else None)
+        self._tracker.predict(timing.elapsed, up, turn)
         self._symptoms.electrical *= math.exp(-timing.elapsed / symptoms.MEMORY)
         lobes, curves = self._find_lobes(records, timing.interval)
         self._tracker.update(lobes, timing.interval)

@@ -19,11 +19,12 @@ class Timing(NamedTuple):
 
 
 class Turn(NamedTuple):
-    """How the array's rotation moves a still source's place. All is in the array's own axes."""
+    """How the array's own motion moves a still source's place. All is in the array's own axes."""
 
     since_last: Floats  # (3, 3), from the middle of the block before to the middle of this one
     to_stamp: Floats  # (3, 3), from there to the stamp
     up: Floats  # (3,), the world's vertical
+    travel: Floats  # (3,), the array's way between those two middles, over the sources' distance
 
 
 class Bearing(NamedTuple):

@@ -14,6 +14,7 @@ from fcc_ros.dsp.directions.likelihood import Lobe
 from fcc_ros.dsp.directions.model import CERTAIN, NEGLIGIBLE, Model
 from fcc_ros.dsp.directions.motion import Gaussian
 from fcc_ros.dsp.directions.search import Search
+from fcc_ros.dsp.directions.step import Turn
 from fcc_ros.dsp.records import Floats
 
 MOST_TRACKS = 2 * MAX_SOURCES  # those that sound, and as many that are remembered
@@ -47,7 +48,7 @@ class Tracker:
         self.tracks: list[Track] = []
         self._geometry, self.model = geometry, model
 
-    def predict(self, elapsed: float, up: Floats, rotation: Floats | None) -> None:
+    def predict(self, elapsed: float, up: Floats, turn: Turn | None) -> None:
         geometry, model = self._geometry, self.model
         survival, drift = math.exp(-elapsed / model.memory), np.r_[geometry.measured, 0]
         for track in self.tracks:
@@ -60,8 +61,8 @@ class Tracker:
             rest = motion.merge(both, [stays, stops])
             moved = motion.merge(both, [starts, goes_on])
             modes = [rest, motion.circle(moved, seconds, up, track.side, geometry, model)]
-            if rotation is not None:
-                modes = [motion.turn(mode, rotation, track.side, geometry) for mode in modes]
+            if turn:
+                modes = [motion.turn(mode, turn, track.side, geometry) for mode in modes]
             noise = np.diag(drift * model.drift**2 * elapsed)
             track.modes = [Gaussian(mean, covariance + noise) for mean, covariance in modes]
             track.moving, track.absence = starts + goes_on, track.absence + elapsed

@@ -16,9 +16,12 @@ from fcc_ros.dsp.odometry.rotation import (
     rotated,
 )
 from fcc_ros.dsp.odometry.trail import Trail
+from fcc_ros.dsp.odometry.triangulation import USUAL_RANGE
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import Space, Vector, dot
 
+_MOST_TRAVEL = 0.3  # of the distance, in one step; the engine takes the parallax for small
+_LEAST_DISTANCE = 1.0  # metres; all sources share the leading one's
 _MEMORY = 20.0  # seconds that a silent source's bearings are kept
 _MOST_TRAILS = 16
 _AGREEMENT = math.radians(10)  # a source that is further from its position has left it
@@ -39,7 +42,7 @@ class Follower:
         self.now: tuple[Vector, Quaternion] | None = None
         self._middle: Pose | None = None
         self._trails: dict[int, Trail] = {}
-        self._run = 0
+        self._run, self._distance = 0, USUAL_RANGE
         self._space: Space | None = None
 
     @property
@@ -63,14 +66,19 @@ class Follower:
         if middle.run != self._run:
             self._run, before = middle.run, None
             self._trails.clear()
+        (a, b, c), (x, y, z) = self._place_of(before or middle), self._place_of(middle)
+        nearness = 1 / max(self._distance, math.hypot(x - a, y - b, z - c) / _MOST_TRAVEL)
+        back = inverse(middle.orientation)
+        travel = (x - a) * nearness, (y - b) * nearness, (z - c) * nearness
         numbers = np.array(
             [
                 *self._matrix(between(middle.orientation, (before or middle).orientation)),
                 *self._matrix(between(end.orientation, middle.orientation)),
-                *self._in_own_axes(rotated(inverse(middle.orientation), (0, 0, 1))),
+                *self._in_own_axes(rotated(back, (0, 0, 1))),
+                *self._in_own_axes(rotated(back, travel)),
             ]
-        ).reshape(7, 3)
-        return Turn(numbers[:3], numbers[3:6], numbers[6])
+        ).reshape(8, 3)
+        return Turn(numbers[:3], numbers[3:6], numbers[6], numbers[7])
 
     def place(self, sources: list[Source], bearings: list[Bearing]) -> None:
         """Take the step's bearings, and give each source its position if that is known."""
@@ -89,6 +97,8 @@ class Follower:
                 trail.advance(middle.time)
                 if _offset(trail, place, rotated(orientation, source.direction)) < _AGREEMENT:
                     source.position, source.uncertainty = trail.fix or (None, None)
+        leader = sources[0].position
+        self._distance = max(math.dist(place, leader), _LEAST_DISTANCE) if leader else USUAL_RANGE
 
     def _start_trail(
         self, id: int, place: Vector, direction: Vector, sources: list[Source], time: float

@@ -21,7 +21,7 @@ LEAST_SIGHTINGS = 4
 LEAST_BASELINE = 0.25  # metres
 
 _WALKING_SHARE, _PACE = 0.4, 0.6  # of sources; metres a second along each axis
-_USUAL_RANGE, _RANGE_SPREAD = 2.0, 0.6  # metres, and the deviation of its logarithm
+USUAL_RANGE, _RANGE_SPREAD = 2.0, 0.6  # metres, and the deviation of its logarithm
 _RANGES = np.geomspace(0.2, 20, 24)
 _NEAREST = 0.3  # metres; nothing nearer is a plane wave
 _TRUST = 4  # the stated variances count as much as this many sightings' residuals
@@ -122,7 +122,7 @@ def _walker(
     (nn, nu, nv, n1), (_, uu, uv, u1), (_, _, vv, v1), (*_, ones) = rest.tolist()
 
     def log_evidence(misfit: float, distance: float) -> float:
-        prior = -((math.log(distance / _USUAL_RANGE) / _RANGE_SPREAD) ** 2) / 2
+        prior = -((math.log(distance / USUAL_RANGE) / _RANGE_SPREAD) ** 2) / 2
         return prior - (_TRUST + count) / 2 * math.log(_TRUST + max(misfit, 0))
 
     width = min(math.sqrt(math.tau) * deviation, 2 * _RANGE_SPREAD)

@@ -42,7 +42,7 @@ typedef struct {
 
 /* step.py explains these two. */
 typedef struct { float elapsed, interval, latency; } fcc_timing;
-typedef struct { float since_last[3][3], to_stamp[3][3], up[3]; } fcc_turn;
+typedef struct { float since_last[3][3], to_stamp[3][3], up[3], travel[3]; } fcc_turn;
 
 typedef struct {
     int32_t id, has_bearing;

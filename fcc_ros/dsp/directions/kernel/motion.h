@@ -52,13 +52,17 @@ INLINE quad turned(quad state, const float rotation[3][3], const search *s) {
     return transformed(rotation, state) * s->measured + state * SPEED;
 }
 
-static void turn(gaussian *state, const float rotation[3][3], float side, const search *s) {
+static void turn(gaussian *state, const fcc_turn *by, float side, const search *s) {
+    const float (*rotation)[3] = by->since_last;
+    quad place = unfold(s, state->mean, side), travel = vector_at(by->travel);
+    quad parallax = (place * (dot3(place, travel) / larger(dot3(place, place), 1)) - travel) * s->measured;
     quad mirrored = turned(unfold(s, state->mean, -side), rotation, s), half[4];
     state->mean = turned(unfold(s, state->mean, side), rotation, s);
     for (size_t row = 0; row < 4; row++) half[row] = turned(state->covariance[row], rotation, s);
     for (size_t row = 0; row < 4; row++)
         state->covariance[row] = turned((quad){half[0][row], half[1][row], half[2][row], half[3][row]}, rotation, s);
     add_outer(state->covariance, state->mean - mirrored, state->mean - mirrored);
+    state->mean += parallax;
 }
 
 /* A Kalman update, one axis after another. Returns the squared Mahalanobis distance. */

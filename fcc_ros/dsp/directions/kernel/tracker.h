@@ -46,7 +46,7 @@ STAGE void predict(tracker *all, float elapsed, float survival, quad up, const f
         circle(t->modes + 1, seconds, up, t->side, s, model);
         quad drift = s->measured * (square(model->drift) * elapsed);
         for (gaussian *mode = t->modes; mode < t->modes + 2; mode++) {
-            if (rotation) turn(mode, rotation->since_last, t->side, s);
+            if (rotation) turn(mode, rotation, t->side, s);
             mode->covariance[0] += drift * (quad){1}, mode->covariance[1] += drift * (quad){0, 1};
             mode->covariance[2] += drift * (quad){0, 0, 1};
         }
