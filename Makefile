@@ -47,10 +47,11 @@ test-compat: setup $(VENV)/.dev
 	tools/test-compat
 
 accuracy: setup $(VENV)/.dev
-	tools/need-packages espeak-ng
-	$(BIN)/python tools/paper_experiment.py
-	$(BIN)/python tools/speech_experiment.py
 	tools/need-packages ffmpeg asterisk-core-sounds-en $(foreach tongue,en fr ru,asterisk-core-sounds-$(tongue)-g722)
+	$(BIN)/python tools/paper_experiment.py
+	$(BIN)/python tools/room_experiment.py
+	$(BIN)/python tools/own_noise_experiment.py
+	$(BIN)/python tools/odometry_experiment.py
 	$(BIN)/python tools/voice_experiment.py
 
 bench: setup $(VENV)/.dev
