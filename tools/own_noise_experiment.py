@@ -1,6 +1,6 @@
 """How well a person is heard over the robot's own sounds: the table in docs/own-noise.md.
 
-usage: own_noise_experiment.py [--seed 301] [--count 18]
+usage: own_noise_experiment.py [--seed 301] [--count 24]
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from rooms import RATE, Array
@@ -128,19 +128,22 @@ def count(scene: Scene, own_noise: OwnNoise | None) -> Array:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=301)
-    parser.add_argument("--count", type=int, default=18, help="scenes in a row of the table")
+    parser.add_argument("--count", type=int, default=24, help="scenes in a row of the table")
     arguments = parser.parse_args()
-    print("| Hit / wrong / false, % | Without | With `own_noise` |\n| --- | --- | --- |")
+    print("| Hit / wrong / false, % | 4 to 8 microphones | without | 2 or 3 | without |")
+    print("| --- " * 5 + "|")
     for number, (name, case) in enumerate(CASES.items()):
-        counts = []
+        counts: list[Any] = [0, 0]
         for index in range(arguments.count):
             rng = np.random.default_rng([arguments.seed, number, index])
             scene, lesson = make_scene(case, rng, list(ARRAYS)[index % len(ARRAYS)])
             own_noise = OwnNoise.learn(MicArray(scene.positions), RATE, lesson)
-            counts.append([count(scene, None), count(scene, own_noise)])
+            counts[int(len(scene.positions) < 4)] += np.array(
+                [count(scene, own_noise), count(scene, None)]
+            )
         cells = [
             " / ".join(f"{shares[key]:.0f}" for key in ("hit", "wrong", "false"))
-            for shares in map(percentages, np.sum(counts, axis=0))
+            for shares in map(percentages, np.concatenate(counts))
         ]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
