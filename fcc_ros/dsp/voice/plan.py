@@ -63,12 +63,12 @@ class Constants(NamedTuple):
     absent_share: float = 0.35  # of the speech band: what noise alone gives the talker
     present_share: float = 0.5
     fading: float = 0.3  # a frame this far below the smoothed power only holds its memory
-    post_filter: float = 1.4  # the ratio of the beam to its noise at which the gain is halved
+    post_filter: float = 2.0  # the ratio of the beam to its noise at which the gain is halved
     steady_margin: float = 5.0  # the mean of steady noise stays below this many times its floor
     floor_rise: float = 1.02  # 5 dB a second
     steady_share: float = 0.35  # of the speech band, that steady noise shows as unsteady
     unsteady_share: float = 0.6
-    least_gain: float = 0.15
+    least_gain: float = 0.1
     echo_decay: float = 0.8  # of the robot's sounds in the room
     room_share: float = 0.3  # the null keeps all of the room's sound, and little of the robot's
     robot_share: float = 0.08
