@@ -55,7 +55,7 @@ class Constants(NamedTuple):
     relative_loading: float = 1e-4  # keeps the covariance invertible in float32
     steering_rate: float = 0.021  # remembers 0.75 s
     steering_inertia: float = 0.014  # the evidence that halves the trust in the geometry
-    steering_bound: float = 0.3  # a correction stays below the inverse of this
+    steering_bound: float = 1.5  # a correction stays below the inverse of this
     gain_inertia: float = 0.001  # the same for the microphones' gains, to which all bins add
     most_gain: float = 4.0  # of a microphone over the mean, or under it
     background_rate: float = 0.05
