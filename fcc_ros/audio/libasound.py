@@ -20,6 +20,7 @@ _LIBRARY = "libasound.so.2"
 _CAPTURE = _NONBLOCK = 1
 _INTERLEAVED = 3
 _PERIODS = 8
+_SERVER_PARTS = 4
 _QUIET_HANDLER = ctypes.CFUNCTYPE(None)(lambda: None)
 
 
@@ -137,8 +138,10 @@ class CaptureHandle:
         call("_set_format", alsa.snd_pcm_format_value(format_name.encode()))
         call("_set_channels", channels)
         call("_set_rate_near", byref(c_uint(rate)), None)
-        call("_set_period_size_near", byref(c_ulong(period)), None)
-        call("_set_periods_near", byref(c_uint(_PERIODS)), None)
+        # A sound server's periods are out of step with ours, and a block would wait for the next.
+        parts = 1 if self.has_card() else _SERVER_PARTS
+        call("_set_period_size_near", byref(c_ulong(max(period // parts, 1))), None)
+        call("_set_periods_near", byref(c_uint(_PERIODS * parts)), None)
         _check(call(""))
         granted_rate, granted_channels, code = c_int(), c_int(), c_int()
         alsa.snd_pcm_hw_params_get_rate(parameters, byref(granted_rate), None)
