@@ -25,7 +25,7 @@ CONFIG = np.dtype(
 def kernel_tables(plan: Plan) -> list[NDArray[Any]]:
     """Return the config and the filters, as voice.h lays them out."""
     rates = (plan.sample_rate, fixed.RATE, *plan.filters.shape)
-    frames = (fixed.HOP, fixed.BATCH, fixed.LOOKAHEAD, fixed.REPLAY)
+    frames = (fixed.HOP, fixed.BATCH, plan.lookahead, fixed.REPLAY)
     sizes = (plan.mic_count, fixed.STREAMS, *rates, *frames, fixed.PIECE, fixed.NEAR, fixed.WIDE)
     numbers = (LARGEST_SAMPLE, plan.offset_pole, plan.sphere_radius, *plan.constants)
     positions = np.pad(plan.positions, ((0, MAX_MICS - plan.mic_count), (0, 0)))

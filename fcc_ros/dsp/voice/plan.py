@@ -18,7 +18,6 @@ Complex = NDArray[np.complex128]
 RATE = 16000  # Hz, of the output and of all that follows the resampler
 HOP = 256  # half a frame, and the number of bins: the one at 8 kHz is left out
 BATCH = 4  # frames that share one set of weights
-LOOKAHEAD = 5  # frames that wait, so that a beam is there before the syllable that called it
 REPLAY = 64  # past frames that a new beam learns from before it sounds
 PIECE = 32  # samples by which the limiter looks ahead
 NEAR, WIDE = 1, 5  # bins either side that are averaged for learning, and for the gains
@@ -36,6 +35,7 @@ _OWN_NOISE = 5.0  # each signature of the robot, so that its first sound meets a
 _ROBOT_OVER_ROOM = 30.0  # the ratio of powers for which the null in the room's sound is made
 _ROOM_MISMATCH = 0.02
 
+_LOOKAHEAD = 5  # frames; with more, a sample would take over 200 ms to leave
 _FILTER_REACH = 24  # periods of the slower rate, either side: 60 dB down within 1.2 kHz
 _PASSBAND = 0.47  # of the slower rate
 _KAISER_BETA = 5.7
@@ -85,6 +85,7 @@ class Plan:
 
     positions: (mics, 3), and sphere_radius: in samples at 16 kHz that sound takes to go that far.
     filters: (phases, taps), the resampler's, oldest sample first. At 16 kHz there are no taps.
+    lookahead: frames that wait, so that a beam is there before the syllable that called it.
     delay: samples at 16 kHz by which the output lags.
     """
 
@@ -93,6 +94,7 @@ class Plan:
     sample_rate: int
     offset_pole: float
     filters: NDArray[np.float64]
+    lookahead: int
     delay: int
     constants: Constants
 
@@ -122,13 +124,16 @@ class Microphones:
 
 def make_plan(array: MicArray, sample_rate: int, speed_of_sound: float) -> Plan:
     filters, filter_delay = _resampling_filters(sample_rate)
+    # At such a rate as 44.1 kHz, steps are no whole hops, and samples wait up to a hop for that.
+    lookahead = _LOOKAHEAD - bool(sample_rate % RATE and RATE % sample_rate)
     return Plan(
         positions=array.positions * RATE / speed_of_sound,
         sphere_radius=array.sphere_radius * RATE / speed_of_sound,
         sample_rate=sample_rate,
         offset_pole=float(np.float32(1 - math.tau * _OFFSET_CORNER / sample_rate)),
         filters=filters,
-        delay=filter_delay + (1 + LOOKAHEAD) * HOP + PIECE,
+        lookahead=lookahead,
+        delay=filter_delay + (1 + lookahead) * HOP + PIECE,
         constants=CONSTANTS,
     )
 

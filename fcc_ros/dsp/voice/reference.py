@@ -15,7 +15,6 @@ from fcc_ros.dsp.voice.plan import (
     AIM,
     BATCH,
     HOP,
-    LOOKAHEAD,
     NEAR,
     PIECE,
     RATE,
@@ -39,7 +38,7 @@ class NumpyEngine:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._input = plan, _Input(plan)
         self._samples = np.zeros((HOP, plan.mic_count))
-        self._spectra = np.zeros((REPLAY + BATCH + LOOKAHEAD, HOP, plan.mic_count), complex)
+        self._spectra = np.zeros((REPLAY + BATCH + plan.lookahead, HOP, plan.mic_count), complex)
         self._outputs = [_Output(plan.constants) for _ in range(STREAMS)]
 
     def select(self, microphones: Microphones) -> None:
@@ -58,7 +57,7 @@ class NumpyEngine:
         for start in range(0, audio.shape[1], BATCH * HOP):
             count = min(len(self._samples) // HOP - 1, BATCH)
             self._transform(count)
-            heard = self._spectra[-REPLAY - count - LOOKAHEAD : -LOOKAHEAD][..., self._mics.used]
+            heard = self._spectra[BATCH - count : BATCH + REPLAY][..., self._mics.used]
             for stream, (beam, gain, *direction) in enumerate(AIM.iter_unpack(aims)):
                 if gain:
                     spectra = gain * self._filter(stream, beam, np.array(direction), heard)
