@@ -67,7 +67,7 @@ def turn(state: Gaussian, by: Turn, side: float, geometry: Geometry) -> Gaussian
     )
     doubt = np.outer(mean - mirrored, mean - mirrored)
     place = geometry.unfold(state.mean[:3], side)
-    toward = place * (place @ by.travel) / max(place @ place, 1)
+    toward = place * (place @ by.travel) / max(float(place @ place), 1)
     parallax = np.r_[(toward - by.travel) * geometry.measured, 0]
     return Gaussian(mean + parallax, transition @ state.covariance @ transition.T + doubt)
 
