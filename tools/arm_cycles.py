@@ -22,7 +22,7 @@ CORES = ("cortex-a53", "cortex-a72", "cortex-a76")
 FUNCTIONS = (
     *("convert", "inspect_hop", "window_quads", "radix4_pass", "last_pass", "unpack_spectra"),
     *("sum_powers", "weigh_bins", "scale_spectra", "sum_cross", "project_onsets"),
-    *("project_phat", "fcc_finish"),
+    *("project_phat", "project_the_rest", "expand_curves"),
 )
 ITERATIONS = 100
 VECTOR_WORK = re.compile(r"\t(f\w+|scvtf)\tv\d")

@@ -214,6 +214,8 @@ INLINE quad float64_to_quad(const void *from) {
 #endif
 }
 
+INLINE vec reversed(vec v) { return swap_quads(SHUFFLE(v, v, 3, 2, 1, 0)); }
+
 /* Transposes the 4 x 4 block in each quad. */
 INLINE void transpose(vec rows[4]) {
     vec a = SHUFFLE(rows[0], rows[1], 0, 4, 1, 5), b = SHUFFLE(rows[0], rows[1], 2, 6, 3, 7);

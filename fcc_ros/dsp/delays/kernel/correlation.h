@@ -4,6 +4,17 @@
 
 #include "cross_spectrum.h"
 
+/* The dictionary is cut into strips of lags, each as wide as the registers allow. */
+enum { WIDEST_STRIP = 5 };
+INLINE size_t strip_width(const fcc_state *s, size_t first) {
+    return s->left_vectors - first < WIDEST_STRIP ? s->left_vectors - first : WIDEST_STRIP;
+}
+
+static vec *dictionary_entry(const fcc_state *s, size_t term, size_t vector) {
+    size_t first = vector / WIDEST_STRIP * WIDEST_STRIP;
+    return s->dictionary + first * 8 * s->groups + term * strip_width(s, first) + vector - first;
+}
+
 static void fcc_prepare(fcc_state *s, const float *projection, const float *dictionary) {
     size_t even = (size_t)s->config.even_rank, rank = even + (size_t)s->config.odd_rank;
     size_t width = (size_t)s->config.top_bin / 2 + 1, lags = (size_t)s->config.lags;
@@ -13,8 +24,8 @@ static void fcc_prepare(fcc_state *s, const float *projection, const float *dict
         for (size_t n = 0; n < width; n++)
             s->projection[(group * s->half + n / LANES) * 4 + member][n % LANES] = projection[basis * width + n];
         for (size_t part = 0; part < 2; part++)
-            for (size_t lag = 0; lag < lags; lag++)
-                s->dictionary[(group * 8 + 4 * part + member) * s->lag_vectors + lag / LANES][lag % LANES] =
+            for (size_t lag = 0; lag < s->left_vectors * LANES; lag++)
+                (*dictionary_entry(s, group * 8 + 4 * part + member, lag / LANES))[lag % LANES] =
                     dictionary[(2 * basis + part) * lags + lag];
     }
 }
@@ -39,7 +50,7 @@ typedef enum { AS_IT_IS, STARTED, SUMMED, WHITENED } preparation;
 
 /* Folds a spectrum into s->folded. The first groups of bases are applied on the way, as many as the
  * registers hold, for loads and stores cost as much here as the arithmetic. */
-INLINE void fold_as(const fcc_state *s, pair_update u, preparation how, int keeps_all) {
+INLINE void fold_as(const fcc_state *s, pair_update u, float *projected, preparation how, int keeps_all) {
     const size_t half = s->half, odd_group = s->even_groups;
     const vec *even_bases = s->projection, *odd_bases = s->projection + odd_group * half * 4, *mutes = s->mutes;
     cvec *restrict folded = s->folded;
@@ -54,53 +65,68 @@ INLINE void fold_as(const fcc_state *s, pair_update u, preparation how, int keep
         accumulate(&even, even_bases + 4 * n, sum);
         if (REGISTERS >= 32) accumulate(&odd, odd_bases + 4 * n, difference);
     }
-    store_sums(s->projected, &even);
-    if (REGISTERS >= 32) store_sums(s->projected + 8 * odd_group, &odd);
+    store_sums(projected, &even);
+    if (REGISTERS >= 32) store_sums(projected + 8 * odd_group, &odd);
 }
 
-INLINE void fold_and_project(const fcc_state *s, pair_update update, preparation how) {
-    if (s->even_groups + s->odd_groups > 2) fold_as(s, update, how, 1);
-    else fold_as(s, update, how, 0);
+INLINE void project_group(const fcc_state *s, size_t group, const cvec *folded, float *projected) {
+    const vec *bases = s->projection + group * s->half * 4;
+    group_sums sums = {{{0}}, {{0}}};
+    for (size_t n = 0, half = s->half; n < half; n++) accumulate(&sums, bases + 4 * n, in_registers(folded[n]));
+    store_sums(projected + 8 * group, &sums);
 }
 
-INLINE void project_the_rest(const fcc_state *s) {
-    for (size_t group = 1, half = s->half; group < s->even_groups + s->odd_groups; group++) {
-        if (REGISTERS >= 32 && group == s->even_groups) continue;
-        const vec *bases = s->projection + group * half * 4;
-        const cvec *folded = s->folded + (group < s->even_groups ? 0 : half);
-        group_sums sums = {{{0}}, {{0}}};
-        for (size_t n = 0; n < half; n++) accumulate(&sums, bases + 4 * n, in_registers(folded[n]));
-        store_sums(s->projected + 8 * group, &sums);
+STAGE void project_the_rest(const fcc_state *s, float *projected) {
+    for (size_t group = 1; group < s->groups; group++)
+        if (REGISTERS < 32 || group != s->even_groups)
+            project_group(s, group, s->folded + (group < s->even_groups ? 0 : s->half), projected);
+}
+
+INLINE void project(const fcc_state *s, pair_update update, size_t row, preparation how) {
+    float *projected = s->projected + row * 8 * s->groups;
+    if (s->groups > 2) {
+        fold_as(s, update, projected, how, 1);
+        project_the_rest(s, projected);
+    } else {
+        fold_as(s, update, projected, how, 0);
+        if (REGISTERS < 32) project_group(s, 1, s->folded + s->half, projected);
     }
 }
 
-/* `count` vectors of the curve at once, so that each z is read once for all of them. */
-INLINE void expand(vec *restrict curve, const vec *entries, const float *z, size_t terms, size_t stride,
-                   size_t count) {
-    vec even[5] = {{0}}, odd[5] = {{0}};
-    for (size_t term = 0; term < terms; term += 2, entries += 2 * stride) {
+STAGE void project_spectrum(const fcc_state *s, const cvec *x, size_t row) { project(s, (pair_update){.a = x}, row, AS_IT_IS); }
+STAGE void project_onsets(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, SUMMED); }
+STAGE void project_first_onsets(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, STARTED); }
+STAGE void project_phat(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, WHITENED); }
+
+/* Real parts make the even part of a curve, and imaginary ones the odd part, so its left half gives
+ * the right one too. The strip starts at vector `first`, and its width `count` is a constant. */
+INLINE void expand(const fcc_state *s, size_t row, size_t rows, size_t first, size_t count) {
+    const size_t groups = s->groups, lags = (size_t)s->config.lags, vectors = s->lag_vectors;
+    const vec *dictionary = s->dictionary + first * 8 * groups;
+    const float *z = s->projected + row * 8 * groups;
+    for (vec *curve = s->curves + row * vectors; rows--; curve += vectors) {
+        vec even[WIDEST_STRIP] = {{0}}, odd[WIDEST_STRIP] = {{0}};
+        const vec *entries = dictionary;
+        for (size_t group = 0; group < groups; group++, z += 8, entries += 8 * count) {
+            UNROLL for (size_t k = 0; k < 4; k++) {
+                UNROLL for (size_t n = 0; n < count; n++) {
+                    even[n] += entries[k * count + n] * z[k];
+                    odd[n] += entries[(4 + k) * count + n] * z[4 + k];
+                }
+            }
+        }
         UNROLL for (size_t n = 0; n < count; n++) {
-            even[n] += entries[n] * z[term];
-            odd[n] += entries[stride + n] * z[term + 1];
+            curve[first + n] = even[n] + odd[n];
+            store((float *)curve + lags - (first + n + 1) * LANES, reversed(even[n] - odd[n]));
         }
     }
-    UNROLL for (size_t n = 0; n < count; n++) curve[n] = even[n] + odd[n];
 }
 
-STAGE void project_spectrum(const fcc_state *s, const cvec *x) { fold_and_project(s, (pair_update){.a = x}, AS_IT_IS); }
-STAGE void project_onsets(const fcc_state *s, pair_update update) { fold_and_project(s, update, SUMMED); }
-STAGE void project_first_onsets(const fcc_state *s, pair_update update) { fold_and_project(s, update, STARTED); }
-STAGE void project_phat(const fcc_state *s, pair_update update) { fold_and_project(s, update, WHITENED); }
-
-STAGE void fcc_finish(const fcc_state *s, size_t pair) {
-    project_the_rest(s);
-    vec *restrict curve = s->curves + pair * s->lag_vectors;
-    const float *z = s->projected;
-    size_t groups = s->even_groups + s->odd_groups;
-    size_t count = s->lag_vectors, n = 0;
-    for (; n + 5 <= count; n += 5) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 5);
-    for (; n + 3 <= count; n += 3) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 3);
-    for (; n < count; n++) expand(curve + n, s->dictionary + n, z, 8 * groups, count, 1);
+/* All rows in one go, so that no sum waits for the one before. */
+STAGE void expand_curves(const fcc_state *s, size_t row, size_t rows) {
+    for (size_t first = 0; first < s->left_vectors; first += WIDEST_STRIP)
+        UNROLL for (size_t count = 1; count <= WIDEST_STRIP; count++)
+            if (count == strip_width(s, first)) expand(s, row, rows, first, count);
 }
 
 static void gcc_prepare(fcc_state *s) {
@@ -129,9 +155,14 @@ STAGE void gcc_correlate(const fcc_state *s, const cvec *spectrum, size_t pair) 
     }
 }
 
-INLINE void correlate(const fcc_state *s, const cvec *spectrum, size_t pair) {
-    if (s->gcc.size) gcc_correlate(s, spectrum, pair);
-    else project_spectrum(s, spectrum), fcc_finish(s, pair);
+/* A row's curve is there once finish_curves() has followed. */
+INLINE void correlate(const fcc_state *s, const cvec *spectrum, size_t row) {
+    if (s->gcc.size) gcc_correlate(s, spectrum, row);
+    else project_spectrum(s, spectrum, row);
+}
+
+INLINE void finish_curves(const fcc_state *s, size_t row, size_t rows) {
+    if (!s->gcc.size) expand_curves(s, row, rows);
 }
 
 INLINE void update_and_correlate(const fcc_state *s, pair_update update, size_t pair) {
@@ -142,11 +173,10 @@ INLINE void update_and_correlate(const fcc_state *s, pair_update update, size_t 
         return;
     }
     /* With few registers, the phase transform's long chain of steps runs better in a loop of its own. */
-    if (!s->config.onset && REGISTERS < 32) fade_and_whiten(s, update), project_spectrum(s, s->whitened);
-    else if (!s->config.onset) project_phat(s, update);
-    else if (s->hops_in_step) project_onsets(s, update);
-    else project_first_onsets(s, update);
-    fcc_finish(s, pair);
+    if (!s->config.onset && REGISTERS < 32) fade_and_whiten(s, update), project_spectrum(s, s->whitened, pair);
+    else if (!s->config.onset) project_phat(s, update, pair);
+    else if (s->hops_in_step) project_onsets(s, update, pair);
+    else project_first_onsets(s, update, pair);
 }
 
 static void autocorrelation_prepare(fcc_state *s) {
@@ -167,6 +197,7 @@ STAGE void describe_weights(fcc_state *s, const vec *weights) {
     float total = sum_lanes(sum);
     s->bandwidth = s->config.bin_width * total * total / (sum_lanes(squares) + TINY);
     correlate(s, s->whitened, round_up(s->pairs, LANES));
+    finish_curves(s, round_up(s->pairs, LANES), 1);
     size_t lags = (size_t)s->config.lags;
     memset((float *)s->autocorrelation + lags, 0, (size_t)s->config.lag_margin * sizeof(float));
 }

@@ -17,7 +17,7 @@ static size_t pair_count(const fcc_config *c) { return (size_t)(c->mics * (c->mi
 static int is_valid_config(const fcc_config *c) {
     int valid = within(c->mics, 2, FCC_MAX_MICS) && within(c->frame_size, 16, FCC_MAX_FRAME_SIZE) &&
                 c->frame_size % 4 == 0 && within(c->top_bin, 2, c->frame_size / 2) && c->top_bin % 2 == 0 &&
-                c->hops_per_step >= 1 && within(c->lags, 5, FCC_MAX_LAGS) && c->lags % 2 == 1 &&
+                c->hops_per_step >= 1 && within(c->lags, 9, FCC_MAX_LAGS) && c->lags % 2 == 1 &&
                 within(c->even_rank, 0, c->lags) && within(c->odd_rank, 0, c->lags) &&
                 (c->gcc_size == 0 || within(c->gcc_size, 2 * c->top_bin, 4 * FCC_MAX_FRAME_SIZE)) &&
                 within(c->lag_margin, 0, c->lags / 2) && within(c->floor_spans, 1, 64) &&

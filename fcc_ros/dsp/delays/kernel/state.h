@@ -41,7 +41,7 @@ typedef struct own_mask own_mask;
 
 struct fcc_state {
     fcc_config config;
-    size_t mics, hop_lanes, pairs, hop, half, bins, lag_vectors, even_groups, odd_groups, batch;
+    size_t mics, hop_lanes, pairs, hop, half, bins, lag_vectors, left_vectors, even_groups, groups, batch;
 
     /* The stream: a ring of batch + 1 hops, of which `newest` is the last whole one. */
     hop_slot *slots;
@@ -70,8 +70,8 @@ struct fcc_state {
     cvec *whitened;   /* (bins) */
     cvec *folded;     /* (bins): the sums of its halves, and then their differences */
     vec *projection;  /* (groups, half, 4): four bases side by side */
-    vec *dictionary;  /* (groups, 8, lag_vectors) */
-    float *projected; /* (groups, 8): four real parts, then four imaginary ones */
+    vec *dictionary;  /* (strips, groups, 8, width): the lags up to the centre */
+    float *projected; /* (rows of curves, groups, 8): four real parts, then four imaginary ones */
     uint32_t *gcc_positions;
     vec *curves, *averages, *barriers; /* (pairs, lag_vectors); a barrier bars impossible lags */
     vec *lag_numbers;
@@ -108,12 +108,13 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->half = round_up((size_t)config->top_bin / 2 + 1, LANES) / LANES;
     s->bins = 2 * s->half;
     s->lag_vectors = round_up(lags, LANES) / LANES;
+    s->left_vectors = lags / 2 / LANES + 1;
     s->even_groups = config->even_rank ? round_up((size_t)config->even_rank, 4) / 4 : 1;
-    s->odd_groups = config->odd_rank ? round_up((size_t)config->odd_rank, 4) / 4 : 1;
+    s->groups = s->even_groups + (config->odd_rank ? round_up((size_t)config->odd_rank, 4) / 4 : 1);
     /* The fewest hops whose frames fill whole vectors. */
     for (s->batch = 1; s->batch * s->hop_lanes % LANES; s->batch++) {}
 
-    size_t groups = s->even_groups + s->odd_groups, slots = (s->batch + 1) * s->mics;
+    size_t groups = s->groups, slots = (s->batch + 1) * s->mics;
     take(memory, 1, sizeof *s);
     s->slots = take(memory, slots, sizeof(hop_slot));
     quad *samples = NULL;
@@ -147,8 +148,8 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->whitened = take(memory, s->bins, sizeof(cvec));
     s->folded = take(memory, s->bins, sizeof(cvec));
     s->projection = take(memory, groups * s->half * 4, sizeof(vec));
-    s->dictionary = take(memory, s->lag_vectors * groups * 8, sizeof(vec));
-    s->projected = take(memory, groups * 8, sizeof(float));
+    s->dictionary = take(memory, s->left_vectors * groups * 8, sizeof(vec));
+    s->projected = take(memory, (round_up(s->pairs, LANES) + 1) * groups * 8, sizeof(float));
     s->gcc_positions = take(memory, lags, sizeof(uint32_t));
     size_t pair_rows = round_up(s->pairs, LANES) * s->lag_vectors;
     s->curves = take(memory, pair_rows + s->lag_vectors + round_up((size_t)config->lag_margin, LANES) / LANES, sizeof(vec));

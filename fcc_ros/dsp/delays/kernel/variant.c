@@ -108,6 +108,7 @@ INLINE void update_pairs(fcc_state *s, const cvec *spectra, int last) {
             if (!last) update_pair(s, update);
             else update_and_correlate(s, update, pair);
         }
+    if (last) finish_curves(s, 0, s->pairs);
 }
 
 static int process(fcc_state *s, const fcc_audio *audio, void *records, fcc_health *health) {
@@ -164,6 +165,7 @@ static void repeat_stage(fcc_state *s, fcc_stage stage, const fcc_audio *audio, 
             break;
         case FCC_STAGE_CORRELATION:
             for (size_t pair = 0; pair < s->pairs; pair++) correlate(s, s->cross + pair * s->bins, pair);
+            finish_curves(s, 0, s->pairs);
             break;
         default: write_records(s, s->spare_records); break;
         }
