@@ -37,6 +37,9 @@ typedef struct { vec peak, mean; } span;
 /* Running averages for a microphone whose level stands out, and its partner. */
 typedef struct { vec louder, fainter; cvec cross; } coherence;
 
+/* A curve around its highest lag, and the largest delay, with a pair in each lane. */
+typedef struct { vec left, middle, right, limit; ivec lag; } summit;
+
 typedef struct own_mask own_mask;
 
 struct fcc_state {
@@ -75,6 +78,7 @@ struct fcc_state {
     uint32_t *gcc_positions;
     vec *curves, *averages, *barriers; /* (pairs, lag_vectors); a barrier bars impossible lags */
     vec *lag_numbers;
+    summit *summits;
     cvec *lag_shift;      /* (bins): moves lag 0 to the start of a curve */
     vec *autocorrelation; /* a last row of `curves`, with zeros behind it */
     float bandwidth;
@@ -157,6 +161,7 @@ static void lay_out(fcc_state *s, const fcc_config *config, arena *memory) {
     s->averages = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->barriers = take(memory, s->pairs * s->lag_vectors, sizeof(vec));
     s->lag_numbers = take(memory, s->lag_vectors, sizeof(vec));
+    s->summits = take(memory, round_up(s->pairs, LANES) / LANES, sizeof(summit));
     s->blanks = take(memory, s->pairs, sizeof(fcc_record));
     s->tails = take(memory, s->pairs, sizeof(fcc_record_tail));
     s->spare_records = take(memory, s->pairs, fcc_record_size(lags));
