@@ -51,7 +51,8 @@ static void set_turn(float *to, size_t n, size_t size) {
 }
 
 /* With fused multiply-adds that keep their inputs, a turn costs less as a tangent and then a cosine,
- * for the cosine rides on the next sum. No double's cosine is 0, so the tangent is finite. */
+ * for the cosine rides on the next sum. No double's cosine is 0, so the tangent is finite.
+ * One of a butterfly's three turns stays plain, which leaves its last sums to the adders. */
 #ifdef __FMA__
 #define TANGENT_FORM 1
 #else
@@ -59,8 +60,7 @@ static void set_turn(float *to, size_t n, size_t size) {
 #endif
 
 static void to_tangent_form(float f[6]) {
-    for (size_t k = 0; k < 3; k++) f[2 * k + 1] /= f[2 * k];
-    f[4] /= f[0];
+    for (size_t k = 1; k < 3; k++) f[2 * k + 1] /= f[2 * k];
 }
 
 static void fft_prepare(fft_plan *plan) {
@@ -101,12 +101,11 @@ INLINE cvec shear(cvec a, float tangent) { return (cvec){a.re - a.im * tangent, 
 INLINE void butterfly4(cvec *x, size_t step, const cvec in[4], const float *f) {
     cvec a = in[0], b = in[1], c = in[2], d = in[3];
     if (f && TANGENT_FORM) {
-        b = shear(b, f[1]), c = cscale(shear(c, f[3]), splat(f[2])), d = cscale(shear(d, f[5]), splat(f[4]));
+        b = rotate(b, f), c = cscale(shear(c, f[3]), splat(f[2])), d = cscale(shear(d, f[5]), splat(f[4]));
     } else if (f) {
         b = rotate(b, f), c = rotate(c, f + 2), d = rotate(d, f + 4);
     }
     cvec sum = cadd(a, c), difference = csub(a, c), odd_sum = cadd(b, d), odd = csub(b, d);
-    if (f && TANGENT_FORM) odd_sum = cscale(odd_sum, splat(f[0])), odd = cscale(odd, splat(f[0]));
     x[0] = cadd(sum, odd_sum);
     x[step] = (cvec){difference.re + odd.im, difference.im - odd.re};
     x[2 * step] = csub(sum, odd_sum);
