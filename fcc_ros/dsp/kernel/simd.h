@@ -116,10 +116,17 @@ INLINE vec one_over(vec x) {
 #endif
 }
 
-/* 1 / sqrt(x) to 15 bits or more, and 0 for infinity. Enough for a term of a long sum. */
+/* ROOT_GAIN / sqrt(x) to 15 bits or more, and 0 for infinity. Enough for a term of a long sum.
+ * The gain is the one that the processor's Newton step has for free. */
+#if defined(__SSE2__)
+#define ROOT_GAIN 2.0f
+#else
+#define ROOT_GAIN 1.0f
+#endif
 INLINE vec quick_rsqrt(vec x) {
 #if defined(__SSE2__)
-    return vmax(rsqrt(x), splat(0)); /* x86 takes the second where the first is NaN */
+    vec y = rough_rsqrt(x);
+    return vmax(y * (3 - (x * y) * y), splat(0)); /* x86 takes the second where the first is NaN */
 #elif defined(__ARM_NEON)
     float32x4_t y = vrsqrteq_f32(x);
     return vmulq_f32(y, vrsqrtsq_f32(vmulq_f32(y, y), x)); /* this step takes 0 times infinity as 0 */
@@ -131,9 +138,9 @@ INLINE vec quick_rsqrt(vec x) {
 /* The same on x86's divider, which is slow but would otherwise stand idle beside the multipliers. */
 INLINE vec divided_rsqrt(vec x) {
 #if LANES == 8
-    return 1 / _mm256_sqrt_ps(x);
+    return ROOT_GAIN / _mm256_sqrt_ps(x);
 #elif defined(__SSE2__)
-    return 1 / _mm_sqrt_ps(x);
+    return ROOT_GAIN / _mm_sqrt_ps(x);
 #else
     return quick_rsqrt(x);
 #endif

@@ -32,9 +32,9 @@ static void tune_phat(fcc_state *s) {
     for (size_t n = 0; n < s->bins; n++) {
         largest = vmax(largest, s->gains[n]);
         s->mutes[n] = choose(s->gains[n] > 0, splat(TINY), splat(INFINITY));
-        s->step_weights[n] = choose(s->gains[n] > 0, splat(1), splat(0));
+        s->step_weights[n] = choose(s->gains[n] > 0, splat(ROOT_GAIN), splat(0));
     }
-    s->phat_gain = max_lanes(largest)[0];
+    s->phat_gain = max_lanes(largest)[0] / ROOT_GAIN;
     describe_weights(s, s->step_weights);
 }
 
