@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 from kernel_cases import CASES, assert_equal_within_float32, make_case
-from sounds import RATE, SQUARE, arriving, ring, white
+from sounds import RATE, SQUARE, arriving, ring, white, with_hiss
 
 from fcc_ros import Localizer, TdoaEstimator
 from fcc_ros.dsp.delays import _kernel, native
@@ -25,6 +25,19 @@ def test_each_variant_equals_numpy(seed):
     for variant in variants.VARIANTS:
         pairs = TdoaEstimator(array, rate, kernel=variant, **settings).process(samples)
         assert_equal_within_float32(pairs.records, pairs.health, expected.records, expected.health)
+
+
+@pytest.mark.parametrize(
+    ("settings", "tolerance"),
+    [({}, 1e-4), ({"rank": 14}, 1e-5), ({"min_frequency": 500, "max_frequency": 700}, 1e-5)],
+)
+def test_phat_estimates_its_roots_only_at_a_low_rank_and_in_a_wide_band(settings, tolerance):
+    array, settings = ring(4, 0.15), {"weighting": "phat", "rank": 8} | settings
+    samples = with_hiss(arriving(white(0.5), 30, array=array), 0.01)
+    expected = TdoaEstimator(array, RATE, kernel="numpy", **settings).process(samples).correlation
+    for variant in variants.VARIANTS:
+        pairs = TdoaEstimator(array, RATE, kernel=variant, **settings).process(samples)
+        np.testing.assert_allclose(pairs.correlation, expected, rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize("seed", CASES)

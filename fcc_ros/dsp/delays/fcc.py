@@ -17,11 +17,15 @@ PAPERS_DELAY = 7.2  # samples, at most, across the paper's 15 cm at 16 kHz
 
 @dataclass(frozen=True)
 class Bases:
-    """even, odd: (rank, top_bin / 2 + 1), real. dictionary: (lags, both ranks), complex."""
+    """even, odd: (rank, top_bin / 2 + 1), real. dictionary: (lags, both ranks), complex.
+
+    error: the root mean square of what the rank leaves out of W, whose entries have size 1.
+    """
 
     even: NDArray[np.float64]
     odd: NDArray[np.float64]
     dictionary: NDArray[np.complex128]
+    error: float
 
     @property
     def rank(self) -> int:
@@ -68,4 +72,6 @@ def compute_bases(top_bin: int, reach: int, margin: int, rank: int) -> Bases:
     even, even_entries = factor(np.cos(phases), min((rank + 1) // 2, full_rank + 1))
     odd, odd_entries = factor(np.sin(phases), min(rank // 2, full_rank, middle))
     entries = np.hstack([even_entries, 1j * odd_entries])
-    return Bases(even, odd, np.exp(1j * turn_per_bin * middle) * entries)
+    missed = (np.exp(1j * phases) - entries @ np.vstack([even, odd]))[np.abs(lags) <= reach]
+    error = float(np.sqrt(np.mean(np.abs(missed) ** 2)))
+    return Bases(even, odd, np.exp(1j * turn_per_bin * middle) * entries, error)

@@ -43,7 +43,7 @@ def _config(plan: Plan, even_rank: int, odd_rank: int) -> NDArray[np.int32]:
         *(constants.LAG_MARGIN, constants.FLOOR_SPANS, constants.FLOOR_REACH),
     ]
     floats = [
-        *(framing.bin_width, LARGEST_ANGLE),
+        *(framing.bin_width, LARGEST_ANGLE, plan.bases.error if plan.bases else 0),
         *(constants.FLOOR_FACTOR, constants.ECHO_FACTOR, constants.ECHO_DECAY),
         *(constants.PHAT_WEIGHT, constants.PROMINENCE),
         *(faults.FAULT_RECOVERY, faults.CLIP_SWING, faults.CLIP_SHARE),

@@ -81,9 +81,18 @@ INLINE vec rough_inverse(vec x) { return _mm_rcp_ps(x); }
 #elif defined(__ARM_NEON)
 INLINE vec vmax(vec a, vec b) { return vmaxq_f32(a, b); }
 INLINE vec vmin(vec a, vec b) { return vminq_f32(a, b); }
+INLINE vec rough_rsqrt(vec x) { return vrsqrteq_f32(x); }
 #else
 INLINE vec vmax(vec a, vec b) { return choose(a > b, a, b); }
 INLINE vec vmin(vec a, vec b) { return choose(a < b, a, b); }
+INLINE vec rough_rsqrt(vec x) { return 1 / (vec){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])}; }
+#endif
+
+/* The root mean square of rough_rsqrt()'s relative error. Only x86 has an estimate worth using alone. */
+#if defined(__SSE2__)
+#define ROUGH_ROOT_ERROR 1e-4f
+#else
+#define ROUGH_ROOT_ERROR INFINITY
 #endif
 
 /* gain / sqrt(x): the processor's estimate, and Newton steps up to float precision. */
@@ -96,7 +105,7 @@ INLINE vec over_root(vec gain, vec x) {
     y = vmulq_f32(y, vrsqrtsq_f32(vmulq_f32(x, y), y));
     return vmulq_f32(vmulq_f32(gain, y), vrsqrtsq_f32(vmulq_f32(x, y), y));
 #else
-    return gain / (vec){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
+    return gain * rough_rsqrt(x);
 #endif
 }
 

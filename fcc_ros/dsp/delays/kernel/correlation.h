@@ -46,7 +46,7 @@ INLINE void store_sums(float *to, group_sums *sums) {
     store_quad(to + 4, sum_each(sums->im));
 }
 
-typedef enum { AS_IT_IS, STARTED, SUMMED, WHITENED } preparation;
+typedef enum { AS_IT_IS, STARTED, SUMMED, WHITENED, ROUGHLY_WHITENED } preparation;
 
 /* Folds a spectrum into s->folded. The first groups of bases are applied on the way, as many as the
  * registers hold, for loads and stores cost as much here as the arithmetic. */
@@ -57,8 +57,9 @@ INLINE void fold_as(const fcc_state *s, pair_update u, float *projected, prepara
     group_sums even = {{{0}}, {{0}}}, odd = even;
     for (size_t n = 0; n < half; n++) {
         cvec lower = u.a[n], upper = u.a[half + n];
-        if (how != AS_IT_IS) update_halves(u, half, n, how == WHITENED ? FADING : how == SUMMED ? SUMMING : STARTING, &lower, &upper);
+        if (how != AS_IT_IS) update_halves(u, half, n, how >= WHITENED ? FADING : how == SUMMED ? SUMMING : STARTING, &lower, &upper);
         if (how == WHITENED) lower = whitened(lower, mutes[n]), upper = whitened(upper, mutes[half + n]);
+        if (how == ROUGHLY_WHITENED) lower = roughly_whitened(lower, mutes[n]), upper = roughly_whitened(upper, mutes[half + n]);
         cvec sum = cadd(lower, upper), difference = csub(lower, upper);
         if (keeps_all) folded[n] = sum;
         if (keeps_all || REGISTERS < 32) folded[half + n] = difference;
@@ -97,6 +98,7 @@ STAGE void project_spectrum(const fcc_state *s, const cvec *x, size_t row) { pro
 STAGE void project_onsets(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, SUMMED); }
 STAGE void project_first_onsets(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, STARTED); }
 STAGE void project_phat(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, WHITENED); }
+STAGE void project_rough_phat(const fcc_state *s, pair_update update, size_t row) { project(s, update, row, ROUGHLY_WHITENED); }
 
 /* Real parts make the even part of a curve, and imaginary ones the odd part, so its left half gives
  * the right one too. The strip starts at vector `first`, and its width `count` is a constant. */
@@ -172,8 +174,9 @@ INLINE void update_and_correlate(const fcc_state *s, pair_update update, size_t 
         gcc_correlate(s, s->config.onset ? update.cross : s->whitened, pair);
         return;
     }
+    if (s->is_rough) project_rough_phat(s, update, pair);
     /* With few registers, the phase transform's long chain of steps runs better in a loop of its own. */
-    if (!s->config.onset && REGISTERS < 32) fade_and_whiten(s, update), project_spectrum(s, s->whitened, pair);
+    else if (!s->config.onset && REGISTERS < 32) fade_and_whiten(s, update), project_spectrum(s, s->whitened, pair);
     else if (!s->config.onset) project_phat(s, update, pair);
     else if (s->hops_in_step) project_onsets(s, update, pair);
     else project_first_onsets(s, update, pair);

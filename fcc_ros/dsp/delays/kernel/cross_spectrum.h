@@ -25,6 +25,9 @@ INLINE vec muted_square(cvec x, vec mute) { return x.re * x.re + (x.im * x.im + 
 INLINE vec squared(cvec x) { return muted_square(x, splat(TINY)); }
 INLINE cvec whitened(cvec x, vec mute) { return cscale(x, quick_rsqrt(muted_square(x, mute))); }
 
+/* The products stay out of the fold's sums, which can then run on the adders. */
+INLINE cvec roughly_whitened(cvec x, vec mute) { return in_registers(cscale(x, rough_rsqrt(muted_square(x, mute)))); }
+
 /* Both halves at once, and the stores last, so that one's loads need not wait for the other. */
 INLINE void update_halves(pair_update u, size_t half, size_t n, memory_kind kind, cvec *lower, cvec *upper) {
     *lower = updated(u, n, kind), *upper = updated(u, half + n, kind);

@@ -9,7 +9,7 @@ typedef struct {
     int32_t mics, frame_size, top_bin, hops_per_step, lags;
     int32_t even_rank, odd_rank, gcc_size, onset, fault_hops, look_steps;
     int32_t lag_margin, floor_spans, floor_reach;
-    float bin_width, largest_angle;
+    float bin_width, largest_angle, rank_error;
     float floor_factor, echo_factor, echo_decay, phat_weight, prominence;
     float fault_recovery, clip_swing, clip_share, clip_rail, largest_sample;
     float natural_ratio, weak_ratio, noisy_ratio, coherence_keep, least_coherence;

@@ -60,6 +60,7 @@ struct fcc_state {
     vec *gains, *powers, *roots, *echo, *floor;
     vec *mutes; /* for PHAT, in place of the gains */
     float phat_gain;
+    int is_rough; /* whether PHAT does with the processor's estimate of a root */
     vec *step_weights; /* summed over the hops of this step */
     span *span;  /* its mean is still a sum */
     span *spans; /* (floor_spans, bins) */

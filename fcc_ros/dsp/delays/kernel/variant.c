@@ -29,12 +29,16 @@ static void destroy(fcc_state *s) {
 /* PHAT's gains are all 0 or one value, so that value can wait until the curves are written. */
 static void tune_phat(fcc_state *s) {
     vec largest = {0};
+    for (size_t n = 0; n < s->bins; n++) largest = vmax(largest, s->gains[n]);
+    float gain = max_lanes(largest)[0];
+    /* An estimated root will do where the rank's error is ten times its own, and many bins average it out. */
+    s->is_rough = s->config.rank_error > 10 * ROUGH_ROOT_ERROR && gain < 1 / 32.0f;
+    float size = s->is_rough ? 1 : ROOT_GAIN;
     for (size_t n = 0; n < s->bins; n++) {
-        largest = vmax(largest, s->gains[n]);
         s->mutes[n] = choose(s->gains[n] > 0, splat(TINY), splat(INFINITY));
-        s->step_weights[n] = choose(s->gains[n] > 0, splat(ROOT_GAIN), splat(0));
+        s->step_weights[n] = choose(s->gains[n] > 0, splat(size), splat(0));
     }
-    s->phat_gain = max_lanes(largest)[0] / ROOT_GAIN;
+    s->phat_gain = gain / size;
     describe_weights(s, s->step_weights);
 }
 
