@@ -27,8 +27,8 @@ typedef struct {
 
 /* Bin k of a real signal from bins k and size - k of its half-size complex FFT. */
 typedef struct {
-    uint32_t direct, mirror; /* bytes into the FFT's data */
-    float mix[2];            /* (1 - j exp(-j pi k / size)) / 2 */
+    const cvec *direct, *mirror; /* their conjugates, in the FFT's data */
+    float scale, tangent;        /* (1 - j exp(-j pi k / size)) / 2 = scale (tangent + j) */
 } unpacking;
 
 /* The bins' power during one span of the noise floor's memory. */

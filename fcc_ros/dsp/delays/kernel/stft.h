@@ -7,16 +7,17 @@
 static void stft_prepare(fcc_state *s) {
     size_t size = s->hop, top = (size_t)s->config.top_bin;
     fft_prepare(&s->fft);
-    /* Periodic Hann with sum 1, which keeps |cross-spectrum|^2 within the range of a float. */
+    /* Periodic Hann with sum 1, which keeps |cross-spectrum|^2 within the range of a float. Its odd samples are
+     * negated, so the FFT gives each bin's conjugate in its mirror's place, and unpacking needs no negation. */
     for (size_t n = 0; n < 2 * size; n++)
-        s->window[n] = (float)((1 - cos(M_PI * (double)n / (double)size)) / (2 * (double)size));
+        s->window[n] = (float)((n % 2 ? -1 : 1) * (1 - cos(M_PI * (double)n / (double)size)) / (2 * (double)size));
+    for (size_t n = 0; n < s->bins * LANES; n++) s->unpack[n].direct = s->unpack[n].mirror = s->fft.data;
     for (size_t bin = 0; bin <= top; bin++) {
         double angle = M_PI * (double)bin / (double)size;
         ((float *)s->is_bin)[folded_index(s, bin)] = 1;
         s->unpack[folded_index(s, bin)] = (unpacking){
-            (uint32_t)(sizeof(cvec) * fft_position(size, bin % size)),
-            (uint32_t)(sizeof(cvec) * fft_position(size, (size - bin) % size)),
-            {(float)((1 - sin(angle)) / 2), (float)(-cos(angle) / 2)}};
+            s->fft.data + fft_position(size, (size - bin) % size), s->fft.data + fft_position(size, bin % size),
+            (float)(-cos(angle) / 2), (float)(-cos(angle) / (1 + sin(angle)))};
     }
 }
 
@@ -70,7 +71,6 @@ INLINE void scatter(float *to, size_t apart, vec re[4], vec im[4]) {
 
 /* With the whole band in use, one product gives both halves of the folded spectrum. */
 INLINE void unpack_bins(const fcc_state *s, float *spectra, int whole_band) {
-    const char *data = (const char *)s->fft.data;
     const unpacking *unpack = s->unpack;
     size_t upper = 2 * s->half * LANES, apart = 2 * upper, count = (size_t)s->config.top_bin / 2 + 1;
     for (size_t side = 0; side < (whole_band ? 1 : 2); side++, unpack += s->half * LANES, spectra += upper)
@@ -78,12 +78,12 @@ INLINE void unpack_bins(const fcc_state *s, float *spectra, int whole_band) {
             vec re[4], im[4], upper_re[4], upper_im[4];
             UNROLL for (size_t r = 0; r < 4; r++) {
                 const unpacking *u = unpack + index + r;
-                cvec a = in_registers(*(const cvec *)(data + u->direct)), b = in_registers(*(const cvec *)(data + u->mirror));
-                cvec mixed = rotate((cvec){a.re - b.re, a.im + b.im}, u->mix);
-                re[r] = b.re + mixed.re, im[r] = mixed.im - b.im;
-                upper_re[r] = a.re - mixed.re, upper_im[r] = mixed.im - a.im;
-                if (r == 1) hold_later_loads();
+                cvec a = in_registers(*u->direct), b = in_registers(*u->mirror), gap = {a.re - b.re, a.im + b.im};
+                cvec mixed = cscale(shear(gap, u->tangent), splat(u->scale));
+                re[r] = b.re + mixed.im, im[r] = b.im + mixed.re;
+                upper_re[r] = a.re - mixed.im, upper_im[r] = a.im + mixed.re;
             }
+            hold_later_loads();
             float *to = spectra + index / LANES * 2 * LANES + index % LANES;
             scatter(to, apart, re, im);
             if (whole_band) scatter(to + upper, apart, upper_re, upper_im);
