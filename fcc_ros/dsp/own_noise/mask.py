@@ -43,7 +43,7 @@ class Rules(NamedTuple):
     least_ratio: float = 1e-3
     most_ratio: float = 1.0
     # A bin has the phases of its louder part, so it counts by the share that is not the robot's.
-    drowned_below: float = 0.35
+    drowned_below: float = 0.4
     pure_above: float = 0.65
     # At the start nothing is known of the room. The robot's leftovers would pass for new sound.
     unsettled_keep: float = 1e-3
