@@ -30,14 +30,13 @@ class Playback:
 
     def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
         origin, played, after_gap = time.monotonic_ns(), 0, False
+        frame_bytes, ends = self.format.frame_bytes, origin
         try:
             while data := self._next_block():
-                begins = origin + self.format.nanoseconds(played)
-                count = len(data) // self.format.frame_bytes
+                count = len(data) // frame_bytes
                 played += count
-                early = (
-                    origin + self.format.nanoseconds(played) - time.monotonic_ns()
-                ) / NANOSECONDS
+                begins, ends = ends, origin + self.format.nanoseconds(played)
+                early = (ends - time.monotonic_ns()) / NANOSECONDS
                 if early > 0.1:
                     stop.wait(early)
                 elif early > 0:

@@ -6,6 +6,7 @@ import array
 import threading
 import time
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from fcc_ros.audio.clock import StampClock
@@ -17,7 +18,7 @@ from fcc_ros.config.settings import ArraySettings
 from fcc_ros.errors import FccError
 from fcc_ros.nodes.audio_messages import load_audio_messages
 from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
-from fcc_ros.nodes.wire import to_time
+from fcc_ros.nodes.wire import Stencil
 
 _NO_AUDIO = "the source sends no audio: check the device, or what writes the file"
 # A file that plays once waits this many seconds for subscribers: for the first, and for the rest.
@@ -117,7 +118,12 @@ class AudioCapture(FccNode):
             self._info.publish(info)
 
     def _publish(self, block: Block) -> None:
-        message = self._messages.AudioDataStamped()
-        message.header.stamp, message.header.frame_id = to_time(block.stamp), self.given["frame_id"]
-        message.audio.data = array.array("B", block.data)  # Humble checks other types byte by byte.
-        self._audio.publish(message)
+        stencil = _stencil(self._messages.AudioDataStamped, len(block.data), self.given["frame_id"])
+        self._audio.send(stencil.fill(block.stamp, block.data))
+
+
+@lru_cache(maxsize=2)
+def _stencil(kind: type, size: int, frame_id: str) -> Stencil:
+    message, placeholder = kind(), b"\xa5" * size
+    message.header.frame_id, message.audio.data = frame_id, array.array("B", placeholder)
+    return Stencil(message, placeholder)

@@ -73,14 +73,22 @@ class Input:
 
 
 class Outlet:
-    """A publisher, and whether it had a subscriber lately. Asking on every step costs too much."""
+    """A publisher, and whether it had a subscriber lately. Asking on every step costs too much.
+
+    `publish` takes a message, and `send` one that is serialised.
+    """
 
     def __init__(self, publisher: Any) -> None:
         self.publish, self.topic = publisher.publish, publisher.topic_name
-        self._publisher, self.wanted = publisher, False
+        # After a block's sleep the caches are cold, and rclpy's wrappers cost as much as a kernel.
+        self.send, self._count = (
+            publisher.handle.publish_raw,
+            publisher.handle.get_subscription_count,
+        )
+        self.wanted = False
 
     def ask(self) -> bool:
-        self.wanted = bool(self._publisher.get_subscription_count())
+        self.wanted = self._count() > 0
         return self.wanted
 
 
@@ -109,7 +117,7 @@ class FccNode(Node):
 
     def is_heard(self) -> bool:
         """Whether any of the node's own topics has a subscriber now."""
-        return sum(outlet.ask() for outlet in self._outlets) > 0
+        return sum(map(Outlet.ask, self._outlets)) > 0
 
     def look_for_subscribers(self) -> None:
         """Call on every step, to keep each outlet's `wanted` fresh."""
@@ -119,6 +127,10 @@ class FccNode(Node):
 
     def status(self) -> Status:
         raise NotImplementedError
+
+    def measurements(self) -> dict[str, Any]:
+        """Return values for the status that are costly, and so taken only for a subscriber."""
+        return {}
 
     def apply(self, changes: dict[str, Any]) -> None:
         """Put live settings in force, all or none. Raise FccError to refuse them."""
@@ -154,8 +166,9 @@ class FccNode(Node):
         with self.lock:
             status = self.status()
             self._log(status)
-        if not self._diagnostics.ask():
-            return
+            if not self._diagnostics.ask():
+                return
+            status.values = self.measurements() | status.values
         entry = DiagnosticStatus(
             name=self.get_fully_qualified_name().lstrip("/"),
             hardware_id=self.given.get("array", ""),

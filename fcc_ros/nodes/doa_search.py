@@ -25,7 +25,7 @@ from fcc_ros.errors import FccError
 from fcc_ros.messages import POSITION, SOURCE, read_tdoa
 from fcc_ros.nodes.base import FccNode, Input, Status, best_effort
 from fcc_ros.nodes.markers import make_markers, position_markers
-from fcc_ros.nodes.wire import cloud_bytes, pose_bytes, to_stamp
+from fcc_ros.nodes.wire import pose_bytes, rows_bytes, to_stamp
 
 if TYPE_CHECKING:
     from fcc_ros.nodes.odometry_input import OdometryInput
@@ -42,6 +42,7 @@ class DoaSearch(FccNode):
         self._found: list[Source] = []
         self._stamp, self._time, self._interval = 0, 0.0, BlockSettings.block_duration
         self._since = math.inf
+        self._silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
         self._doa = self.advertise(PoseStamped, "doa")
         self._sources = self.advertise(PointCloud2, "doa/sources")
         self._markers = self.advertise(MarkerArray, "doa/markers")
@@ -73,12 +74,12 @@ class DoaSearch(FccNode):
 
         self.look_for_subscribers()
         if sources and self._doa.wanted:
-            self._doa.publish(pose_bytes(sources[0], stamp, frame_id))
+            self._doa.send(pose_bytes(sources[0], stamp, frame_id))
         if sources and self._degrees.wanted:
             self._degrees.publish(Int32(data=int(azimuth_to_degrees(sources[0].azimuth, 0))))
         if self._sources.wanted:
             rows = [(*s.direction, s.azimuth, s.elevation, s.confidence, s.id) for s in sources]
-            self._sources.publish(cloud_bytes(np.array(rows, SOURCE), stamp, frame_id))
+            self._sources.send(rows_bytes(rows, SOURCE, stamp, frame_id))
         if self._markers.wanted:
             lifetime = round(max(0.2, 2 * self._interval) * NANOSECONDS)
             markers = make_markers(records, sources, stamp, frame_id, lifetime)
@@ -107,14 +108,13 @@ class DoaSearch(FccNode):
             status.values["sources placed"] = sum(bool(s.position) for s in self._found)
         if self._found:
             status.values["azimuth (deg)"] = f"{math.degrees(self._found[0].azimuth):.1f}"
-        silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
-        self._input.explain(status, silence, self._interval)
+        self._input.explain(status, self._silence, self._interval)
         return status
 
     def _publish_positions(self, sources: list[Source], stamp: int, frame_id: str | None) -> None:
         if self._positions.wanted and frame_id is not None:
             rows = [(*s.position, s.id, s.uncertainty) for s in sources if s.position]
-            self._positions.publish(cloud_bytes(np.array(rows, POSITION), stamp, frame_id))
+            self._positions.send(rows_bytes(rows, POSITION, stamp, frame_id))
         problem, (told, when) = self._poses.problem, self._told
         if problem and problem != told and abs(self._time - when) > 0.2:
             self._told = problem, self._time

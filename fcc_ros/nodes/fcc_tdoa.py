@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
@@ -73,23 +74,29 @@ class FccTdoa(FccNode):
     def status(self) -> Status:
         estimator = self.estimator
         status = Status(estimator.describe())
-        (status.warnings if estimator.can_resolve else status.errors).extend(estimator.problems)
-        for channel, (power, fault, _) in zip(
-            estimator.channels, estimator.health.tolist(), strict=True
-        ):
-            status.values[f"channel {channel} level (dBFS)"] = f"{power_to_db(power):.1f}"
-            status.values[f"channel {channel} verdict"] = Fault(fault).name.lower()
-        if (share := estimator.own_share) is not None:
-            status.values[OWN_SHARE_KEY] = round(100 * share)
+        if problems := estimator.problems:
+            (status.warnings if estimator.can_resolve else status.errors).extend(problems)
         if self._topics:
             lost = self._topics.assembler.lost_samples
             status.values |= {"lost (samples)": lost, "gaps": self._topics.assembler.gaps}
             if lost > self._reported_loss:
                 status.warnings.append("audio was lost on its way: check the network and CPU load")
             self._reported_loss = lost
-        self._input.explain(status, self._silence(), self.given["block_duration"])
+        self._input.explain(status, self._silence, self.given["block_duration"])
         return status
 
+    def measurements(self) -> dict[str, Any]:
+        estimator, values = self.estimator, dict[str, Any]()
+        for channel, (power, fault, _) in zip(
+            estimator.channels, estimator.health.tolist(), strict=True
+        ):
+            values[f"channel {channel} level (dBFS)"] = f"{power_to_db(power):.1f}"
+            values[f"channel {channel} verdict"] = Fault(fault).name.lower()
+        if (share := estimator.own_share) is not None:
+            values[OWN_SHARE_KEY] = round(100 * share)
+        return values
+
+    @cached_property
     def _silence(self) -> str:
         cure = (
             "check its publisher, the namespace and ROS_DOMAIN_ID"
@@ -110,7 +117,7 @@ class FccTdoa(FccNode):
             self.hand_over(records, stamp, frame_id)
         self.look_for_subscribers()
         if self._tdoa.wanted:
-            self._tdoa.publish(cloud_bytes(records, stamp, frame_id))
+            self._tdoa.send(cloud_bytes(records, stamp, frame_id))
         for name, outlet in self._lists.items():
             if outlet.wanted:
                 message = Float32MultiArray(data=array.array("f", records[name].tobytes()))

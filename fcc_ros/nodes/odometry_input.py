@@ -42,32 +42,31 @@ class OdometryInput:
         self._node, self._poses, self._frames = node, poses, (b"", b"")
         self._began, self._last_step = math.inf, (0.0, 0.0, -math.inf)
         try:
-            self._subscription = node.listen(
+            subscription = node.listen(
                 Odometry, topic, lambda _: None, best_effort(_DEPTH), callback_group=_NeverRun()
             )
         except InvalidTopicNameException:
             raise FccError(
                 f"odometry_topic {shown(topic)} is no topic's name: use letters, digits, _ and /"
             ) from None
-        self.topic = self._subscription.topic_name
+        self.topic, self._take_message = subscription.topic_name, subscription.handle.take_message
 
     def take(self, stamp: float) -> None:
         """Hand on the poses that have come, before the step whose audio ends at `stamp` seconds."""
         newest = self._audio_clock(stamp) + MOST_AGE
-        with self._subscription.handle:
-            for _ in range(_DEPTH):
-                if not (taken := self._subscription.handle.take_message(Odometry, True)):
-                    break
-                seconds, frames, pose = read_odometry(taken[0])
-                if frames != self._frames or self.frame_id is None:
-                    if self.frame_id is not None:
-                        self._poses.break_run()
-                    self._frames, self.frame_id = frames, frames[0].decode(errors="replace")
-                if seconds > newest and not self._audio_is_late(seconds, stamp):
-                    self._poses.refuse(AHEAD)  # by the time of its audio it would be stale
-                else:
-                    x, y, z, qx, qy, qz, qw = pose
-                    self._poses.add(seconds, (x, y, z), (qx, qy, qz, qw))
+        for _ in range(_DEPTH):
+            if not (taken := self._take_message(Odometry, True)):
+                break
+            seconds, frames, pose = read_odometry(taken[0])
+            if frames != self._frames or self.frame_id is None:
+                if self.frame_id is not None:
+                    self._poses.break_run()
+                self._frames, self.frame_id = frames, frames[0].decode(errors="replace")
+            if seconds > newest and not self._audio_is_late(seconds, stamp):
+                self._poses.refuse(AHEAD)  # by the time of its audio it would be stale
+            else:
+                x, y, z, qx, qy, qz, qw = pose
+                self._poses.add(seconds, (x, y, z), (qx, qy, qz, qw))
 
     def explain(self, problems: list[str]) -> list[str]:
         """Name the topic in the poses' problem. DDS gets some time to find its publisher."""

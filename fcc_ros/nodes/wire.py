@@ -55,6 +55,15 @@ def cloud_bytes(records: Records, stamp: int, frame_id: str) -> bytes:
     return _cloud_stencil(records.dtype, len(records), frame_id).fill(stamp, records.tobytes())
 
 
+def rows_bytes(
+    rows: list[tuple[Any, ...]], dtype: np.dtype[np.void], stamp: int, frame_id: str
+) -> bytes:
+    """As cloud_bytes, from tuples of numbers, which NumPy is slow to convert."""
+    pack = _row_layout(dtype).pack
+    payload = b"".join([pack(*row) for row in rows])
+    return _cloud_stencil(dtype, len(rows), frame_id).fill(stamp, payload)
+
+
 def pose_bytes(source: Source, stamp: int, frame_id: str) -> bytes:
     """Return a serialised PoseStamped at the origin, with +x toward the source."""
     return _pose_stencil(frame_id).fill(stamp, _QUATERNION.pack(*orientation_of(source)))
@@ -75,6 +84,11 @@ class Stencil:
         seconds, nanoseconds = divmod(stamp, NANOSECONDS)
         time = _STAMP.pack(min(seconds, 2**31 - 1), nanoseconds)
         return b"".join((self._lead, time[: self._stamp_size], self._middle, payload, self._end))
+
+
+@lru_cache
+def _row_layout(dtype: np.dtype[np.void]) -> struct.Struct:
+    return struct.Struct("<" + "".join(dtype[name].char for name in dtype.names or ()))
 
 
 @lru_cache(maxsize=16)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from fcc_ros.config.settings import DoaSettings
@@ -46,7 +47,7 @@ class DirectionFinder:
         if not self._engine or geometry_of(steps[0]) != self._layout:
             self.adopt(steps[0])
         assert self._engine
-        timing = self._timing(time, interval)
+        timing = self._timing_at(time, interval)
         if self.follower:
             found = self._process_with_poses(steps, time, timing)
         else:
@@ -103,13 +104,18 @@ class DirectionFinder:
             found += engine.process(steps[step : step + 1], timing, turn)
             if found[-1] and turn and self.settings.tracking:
                 follower.place(found[-1], engine.bearings())
-            timing = Timing(timing.interval, timing.interval, timing.latency)
+            timing = _timing(timing.interval, timing.interval)
         return found
 
-    def _timing(self, time: float, interval: float) -> Timing:
+    def _timing_at(self, time: float, interval: float) -> Timing:
         elapsed = time - self._time
         if not abs(elapsed - interval) > interval / 2:  # stamps jitter, but blocks do not
             elapsed = interval
         elif not -self._model.pause < elapsed < 2 * self._model.memory:
             elapsed = 2 * self._model.memory  # a bag has looped, or the clock has stepped
-        return Timing(max(elapsed, interval), interval, interval / 2 + _FRAME_LATENCY)
+        return _timing(max(elapsed, interval), interval)
+
+
+@lru_cache(maxsize=2)  # a step with cold caches notices even the making of a named tuple
+def _timing(elapsed: float, interval: float) -> Timing:
+    return Timing(elapsed, interval, interval / 2 + _FRAME_LATENCY)

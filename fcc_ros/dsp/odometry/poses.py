@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from fcc_ros.dsp.odometry.rotation import Quaternion, angle_of, between, product, scaled
+from fcc_ros.dsp.odometry.rotation import Quaternion, angle_between, between, product, scaled
 from fcc_ros.dsp.space import Vector
 
 # Seconds that the motion is carried on past the newest pose. Any longer does worse than no poses.
@@ -75,6 +75,7 @@ class Poses:
                 return None  # repeated, or overtaken on its way
             while poses and time <= poses[-1].time:
                 poses.pop()
+            self._jumps.clear()
             self._note(WENT_BACK)
             self._broken = True
         if self._broken or not poses or time - poses[-1].time > MOST_GAP + 1e-6:
@@ -125,18 +126,11 @@ class Poses:
         """Whether neither standing still nor going on as before comes near this pose."""
         last = self._poses[-1]
         seconds = time - last.time
-
-        def is_near(due: Pose, haste: float = 1) -> bool:
-            reach = _SLACK + haste * _SPEED * seconds
-            swing = _ANGLE_SLACK + haste * _ANGULAR_SPEED * seconds
-            turn = angle_of(between(due.orientation, orientation))
-            return math.dist(due.position, position) < reach and turn < swing
-
-        if is_near(last):
+        if _is_near(last, position, orientation, seconds):
             return False
-        if not is_near(last, _FASTEST):
+        if len(self._poses) < 2 or not _is_near(last, position, orientation, _FASTEST * seconds):
             return True
-        return len(self._poses) < 2 or not is_near(_along(self._poses[-2], last, time))
+        return not _is_near(_along(self._poses[-2], last, time), position, orientation, seconds)
 
     def _at(self, time: float, most_age: float) -> Pose | None:
         """Interpolate, or else carry on the motion of the poses before `time`."""
@@ -170,6 +164,13 @@ class Poses:
         if stamp - poses[-1].time > _OTHER_CLOCK and stamp - self._arrival < MOST_GAP:
             return self._lack if self._lack == STOPPED and silent else BEHIND
         return STOPPED if silent or poses[-1].time > stamp else LATE
+
+
+def _is_near(due: Pose, position: Vector, orientation: Quaternion, seconds: float) -> bool:
+    return (
+        math.dist(due.position, position) < _SLACK + _SPEED * seconds
+        and angle_between(due.orientation, orientation) < _ANGLE_SLACK + _ANGULAR_SPEED * seconds
+    )
 
 
 def _along(first: Pose, second: Pose, time: float) -> Pose:

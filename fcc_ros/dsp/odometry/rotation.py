@@ -29,9 +29,9 @@ def between(a: Quaternion, b: Quaternion) -> Quaternion:
     return product(inverse(a), b)
 
 
-def angle_of(a: Quaternion) -> float:
+def angle_between(a: Quaternion, b: Quaternion) -> float:
     """Radians, 0 to pi."""
-    return 2 * math.atan2(math.hypot(a[0], a[1], a[2]), abs(a[3]))
+    return 2 * math.acos(min(abs(a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3]), 1))
 
 
 def scaled(a: Quaternion, share: float) -> Quaternion:
