@@ -1,139 +1,189 @@
-"""The live graph's CPU, memory and delay, beside three rclpy processes that only relay."""
+"""The live graph's CPU, memory and delay, each beside the floor for its topics."""
 
 from __future__ import annotations
 
 import argparse
-import array
 import os
-import statistics
+import pickle
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import demo_robot
 import numpy as np
+import rclpy
 import soundfile
+from audio_common_msgs.msg import AudioData
+from geometry_msgs.msg import PoseStamped
 from graph_tools import command_for, cpu_seconds, isolate_ros, resident_megabytes, running
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import UInt8MultiArray
 
-from fcc_ros import MicArray
-from fcc_ros.audio.demo import DemoReader
 from fcc_ros.cli.bench import cpu_name
 from fcc_ros.cli.terminal import print_table
 from fcc_ros.config.launching import nodes_for
 from fcc_ros.config.parameters import Parameters
 
-HOP, HOP_BYTES = 0.016, 256 * 4 * 2
-WARM_UP = 3.0  # seconds
+WARM_UP, PATIENCE = 2.0, 60.0  # seconds after the first messages, and until then
+BASELINES = [sys.executable, str(Path(__file__).with_name("graph_baselines.py"))]
+FLOORS = ("bytes", "objects")  # each publishes in the namespace of that name
+TYPES = {"tdoa": PointCloud2, "doa": PoseStamped, "doa/positions": PointCloud2}
+TYPES |= {"voice/audio": AudioData, "relay_2": UInt8MultiArray}
 
 
-def relay(index: int) -> None:
-    """One of the three baseline nodes. It sends one message a hop, and computes nothing."""
-    import rclpy
-    from rclpy.executors import ExternalShutdownException
-    from std_msgs.msg import UInt8MultiArray
-
-    rclpy.init()
-    node = rclpy.create_node(f"relay_{index}")
-    publisher = node.create_publisher(UInt8MultiArray, f"relay_{index}", 10)
-    if index:
-        node.create_subscription(UInt8MultiArray, f"relay_{index - 1}", publisher.publish, 10)
-    else:
-        hop = UInt8MultiArray(data=array.array("B", bytes(HOP_BYTES)))
-        node.create_timer(HOP, lambda: publisher.publish(hop))
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
+class Graph(NamedTuple):
+    commands: list[list[str]]
+    topics: Sequence[str] = ("tdoa", "doa")  # that the bench subscribes to
+    has_floor: bool = True
 
 
-def measure(
-    commands: list[list[str]], node: Any, delays: list[float], seconds: float
-) -> tuple[float, float]:
-    """Return percent of a core, and megabytes. `delays` then holds those of this run."""
-    from rclpy.executors import SingleThreadedExecutor
-
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-
-    def spin(duration: float) -> None:
-        end = time.monotonic() + duration
-        while (left := end - time.monotonic()) > 0:
-            executor.spin_once(left)
-
-    with ExitStack() as stack:
-        pids = [stack.enter_context(running(*c, log=subprocess.DEVNULL)).pid for c in commands]
-        spin(WARM_UP)
-        delays.clear()
-        before = sum(map(cpu_seconds, pids))
-        spin(seconds)
-        used = sum(map(cpu_seconds, pids)) - before
-        executor.remove_node(node)
-        return 100 * used / seconds, sum(map(resident_megabytes, pids))
-
-
-def compare(recording: Path, rounds: int, seconds: float) -> None:
-    import rclpy
-    from geometry_msgs.msg import PoseStamped
-    from sensor_msgs.msg import PointCloud2
-    from std_msgs.msg import UInt8MultiArray
-
-    rclpy.init()
-    node, delays = rclpy.create_node("graph_bench"), list[float]()
-
-    def on_pose(pose: PoseStamped) -> None:
-        delays.append(1e3 * (time.time() - pose.header.stamp.sec) - pose.header.stamp.nanosec / 1e6)
-
-    node.create_subscription(PoseStamped, "doa", on_pose, 10)
-    node.create_subscription(PointCloud2, "tdoa", lambda _: None, 10)
-    node.create_subscription(UInt8MultiArray, "relay_2", lambda _: None, 10)
-    source = ["--file", str(recording), "--loop"]
+def graphs_in(folder: Path) -> dict[str, Graph]:
+    """Write what the graphs play into `folder`."""
+    talk = demo_robot.talk()
+    soundfile.write(folder / "talk.wav", talk, demo_robot.RATE)
+    soundfile.write(folder / "both.wav", talk + demo_robot.motor(seed=2), demo_robot.RATE)
+    demo_robot.own_noise().save(folder / "robot.noise")
+    run, plain = [*command_for("fcc_ros"), "run"], ["--loop", f"--file={folder}/talk.wav"]
+    noisy = ["--loop", f"--file={folder}/both.wav", f"--own-noise={folder}/robot.noise"]
+    odometry = "--odometry-topic=odom"
     graphs = {
-        "three relays": [[sys.executable, __file__, "--relay", str(index)] for index in range(3)],
-        "one process": [[*command_for("fcc_ros"), "run", *source]],
-        "three processes": [[*command_for(name), *source] for name in nodes_for(Parameters())],
+        "defaults": Graph([[*run, *plain]]),
+        "own_noise": Graph([[*run, *noisy]]),
+        "odometry": Graph([[*run, *plain, odometry]], ["tdoa", "doa", "doa/positions"]),
+        "voice": Graph([[*run, *plain, "--voice"]], ["tdoa", "doa", "voice/audio"]),
+        "everything": Graph(
+            [[*run, *noisy, odometry, "--voice", "--max-sources=4"]],
+            ["tdoa", "doa", "doa/positions", "voice/audio"],
+        ),
+        "three processes": Graph([[*command_for(n), *plain] for n in nodes_for(Parameters())]),
+        "three relays": Graph([[*BASELINES, "relay", n] for n in "012"], ["relay_2"], False),
     }
-    costs: dict[str, list[tuple[float, float]]] = {name: [] for name in graphs}
-    all_delays: dict[str, list[float]] = {name: [] for name in graphs}
-    for _ in range(rounds):
-        for name, commands in graphs.items():
-            costs[name].append(measure(commands, node, delays, seconds))
-            all_delays[name] += delays
+    if find_spec("launch_ros"):  # Only its own process is measured, and not the one it starts.
+        launch = ["ros2", "launch", "fcc_ros", "localize.launch.py", "loop:=true"]
+        graphs["ros2 launch"] = Graph([[*launch, f"file:={folder}/talk.wav"]], has_floor=False)
+    return graphs
 
-    relays = statistics.median(cpu for cpu, _ in costs["three relays"])
-    rows = [["graph", "% of a core", "of the relays'", "MB", "median delay", "95 % within"]]
-    for name in graphs:
-        cpu, memory = np.median(costs[name], axis=0)
-        late = (
-            [f"{ms:.1f} ms" for ms in np.percentile(all_delays[name], [50, 95])]
-            if all_delays[name]
-            else ["-", "-"]
-        )
-        rows.append([name, f"{cpu:.2f}", f"1/{relays / cpu:.1f}", f"{memory:.0f}", *late])
+
+class Subscriber:
+    """Takes a graph's topics and the floor's alike, and is the robot's base if it needs one."""
+
+    def __init__(self, topics: Sequence[str]) -> None:
+        self.node, self._executor = rclpy.create_node("graph_bench"), SingleThreadedExecutor()
+        self.base = demo_robot.Base(self.node) if "doa/positions" in topics else None
+        self.newest: dict[str, bytes] = {}
+        self.counts, self.delays = Counter[str](), list[float]()
+        for topic in topics:
+            for name in (topic, *(f"{floor}/{topic}" for floor in FLOORS)):
+                take = partial(self._take, name)
+                self.node.create_subscription(TYPES[topic], name, take, 10, raw=True)
+        self._executor.add_node(self.node)
+
+    def spin(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0 and not until():
+            self._executor.spin_once(left)
+
+    def wait_for(self, topics: Sequence[str]) -> None:
+        self.spin(PATIENCE, until=lambda: self.newest.keys() >= set(topics))
+        if missing := set(topics) - self.newest.keys():
+            raise SystemExit(f"nothing came on {', '.join(missing)}")
+
+    def _take(self, topic: str, raw: bytes) -> None:
+        self.newest[topic] = raw
+        self.counts[topic] += 1
+        if topic == "doa":
+            now, pose = time.time(), deserialize_message(raw, PoseStamped)
+            self.delays.append(
+                1e3 * (now - pose.header.stamp.sec) - pose.header.stamp.nanosec / 1e6
+            )
+            if self.base:
+                self.base.hear(pose)
+
+
+def measure(graph: Graph, folder: Path, seconds: float) -> tuple[list[float], list[float]]:
+    """Return megabytes and percent of a core, then each floor's percent; and the delays."""
+    with ExitStack() as stack:
+        subscriber = Subscriber(graph.topics)
+        stack.callback(subscriber.node.destroy_node)
+
+        def start(*command: str) -> int:
+            process = running(*command, log=subprocess.DEVNULL, start_new_session=True)
+            pid = stack.enter_context(process).pid
+            stack.callback(os.killpg, pid, signal.SIGINT)  # as Ctrl-C, which launch counts on
+            return pid
+
+        groups = [[start(*command) for command in graph.commands]]
+        floors = FLOORS if graph.has_floor else ()
+        copies = {f"{floor}/{topic}": topic for floor in floors for topic in graph.topics}
+        subscriber.wait_for(graph.topics)
+        subscriber.spin(WARM_UP)
+        if floors:
+            messages = [(TYPES[name], name, subscriber.newest[name]) for name in graph.topics]
+            (folder / "floor").write_bytes(pickle.dumps((messages, subscriber.base and Odometry)))
+            groups += [[start(*BASELINES, floor, str(folder / "floor"))] for floor in floors]
+            subscriber.wait_for(list(copies))
+            subscriber.spin(WARM_UP)
+
+        def spent() -> Any:
+            return np.array([sum(map(cpu_seconds, group)) for group in groups])
+
+        subscriber.delays.clear()
+        subscriber.counts.clear()
+        before, counts = spent(), subscriber.counts
+        subscriber.spin(seconds)
+        percents = 100 * (spent() - before) / seconds
+        for copy, topic in copies.items():
+            if not 0.9 * counts[copy] < counts[topic] < 1.1 * counts[copy]:
+                print(f"warning: {topic} and {copy} ran at different rates", file=sys.stderr)
+        return [sum(map(resident_megabytes, groups[0])), *percents], subscriber.delays
+
+
+def compare(graphs: dict[str, Graph], folder: Path, rounds: int, seconds: float) -> None:
+    results: dict[str, list[tuple[list[float], list[float]]]] = {name: [] for name in graphs}
+    for _ in range(rounds):
+        for name, graph in graphs.items():
+            results[name].append(measure(graph, folder, seconds))
+
+    rows = [["graph", "% of a core", *(f"times {floor} (%)" for floor in FLOORS)]]
+    rows[0] += ["MB", "median delay", "95 % within"]
+    for name, found in results.items():
+        memory, cpu, *floors = np.transpose([costs for costs, _ in found])
+        delays = [delay for _, delays in found for delay in delays]
+        ratio = [f"{np.median(cpu / f):.2f} ({np.median(f):.2f})" for f in floors] or ["-"] * 2
+        late = [f"{ms:.1f} ms" for ms in np.percentile(delays, [50, 95])] if delays else ["-"] * 2
+        rows.append([name, f"{np.median(cpu):.2f}", *ratio, f"{np.median(memory):.0f}", *late])
     print(f"{cpu_name()}; medians of {rounds} interleaved rounds of {seconds:g} s")
     print_table(rows)
-    rclpy.shutdown()
-
-
-def write_demo_recording(path: Path) -> None:
-    reader = DemoReader(MicArray.load("respeaker_usb_4mic"), 16000)
-    soundfile.write(path, reader.format.decode(reader.read(reader.length or 0)), 16000)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--relay", type=int, help=argparse.SUPPRESS)
+    parser.add_argument("--only", nargs="+", metavar="GRAPH", help="the names of rows")
     arguments = parser.parse_args()
-    if arguments.relay is not None:
-        relay(arguments.relay)
-        return
     isolate_ros()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the relays too
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the baselines too
+    rclpy.init(args=[])
     with tempfile.TemporaryDirectory() as folder:
-        write_demo_recording(Path(folder, "demo.wav"))
-        compare(Path(folder, "demo.wav"), arguments.rounds, arguments.seconds)
+        graphs = graphs_in(Path(folder))
+        if unknown := set(arguments.only or ()) - graphs.keys():
+            parser.error(f"no graph {min(unknown)!r}: there are {', '.join(graphs)}")
+        chosen = {name: graphs[name] for name in arguments.only or graphs}
+        compare(chosen, Path(folder), arguments.rounds, arguments.seconds)
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,75 @@
+"""A robot for the demo's talker, for the benchmark and the soak: its own sound, and its poses.
+
+The talker goes round the array, which is what a robot hears as it circles one who stands still.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcc_ros import MicArray, OwnNoise
+from fcc_ros.audio.demo import ELEVATION, LAP, DemoReader, demo_azimuth
+
+RATE, POSE_RATE = 16000, 50
+ARRAY = MicArray.load("respeaker_usb_4mic")
+RADIUS = 1.5  # metres
+TALKER = 0.0, 0.0, RADIUS * math.tan(ELEVATION)
+_MOTOR = np.array([-0.1, -0.1, -0.07])  # metres from the array
+
+
+def talk() -> NDArray[np.float64]:
+    """Return the demo's lap (n, 4), with a full scale of 1."""
+    reader = DemoReader(ARRAY, RATE)
+    return reader.format.decode(reader.read(LAP * RATE)) / 32768
+
+
+def motor(seed: int) -> NDArray[np.float64]:
+    """Return a lap (n, 4) of a motor that runs for half of every second."""
+    rng, count = np.random.default_rng(seed), LAP * RATE
+    sound = 0.02 * rng.normal(size=count) * (np.arange(count) % RATE < RATE // 2)
+    ways = np.linalg.norm(_MOTOR - ARRAY.positions, axis=1)
+    turns = np.fft.rfftfreq(count, 1 / RATE)[:, None] * ways / 343
+    heard = np.fft.irfft(np.fft.rfft(sound)[:, None] * np.exp(-2j * np.pi * turns), axis=0)
+    return heard * ways.mean() / ways + rng.normal(0, 3e-4, heard.shape)
+
+
+def own_noise() -> OwnNoise:
+    return OwnNoise.learn(ARRAY, RATE, motor(seed=1))
+
+
+def place_at(seconds: float) -> tuple[float, float, float]:
+    """Return where the robot is, that long into a lap. It does not turn."""
+    place = cmath.rect(-RADIUS, demo_azimuth(seconds))
+    return place.real, place.imag, 0.0
+
+
+class Base:
+    """Publishes `odom`, in step with a graph that plays the demo, once `hear` has been called."""
+
+    def __init__(self, node: Any) -> None:
+        from nav_msgs.msg import Odometry
+
+        self._node, self._message = node, Odometry(child_frame_id="base_link")
+        self._message.header.frame_id = "odom"
+        self._publisher = node.create_publisher(Odometry, "odom", 10)
+        self._phases = 0j  # of the lap's start, summed
+        node.create_timer(1 / POSE_RATE, self._publish)
+
+    def hear(self, pose: Any) -> None:
+        """Take a message of `doa`."""
+        stamp, turn = pose.header.stamp, pose.pose.orientation
+        behind = demo_azimuth(stamp.sec % LAP + stamp.nanosec / 1e9)
+        self._phases += cmath.rect(1, 2 * math.atan2(turn.z, turn.w) - behind)
+
+    def _publish(self) -> None:
+        now, at = time.time_ns(), self._message.pose.pose.position
+        at.x, at.y, at.z = place_at(now / 1e9 % LAP + cmath.phase(self._phases) / math.tau * LAP)
+        stamp = self._message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(now, 10**9)
+        self._publisher.publish(self._message)

@@ -1,0 +1,65 @@
+"""What graph_bench.py holds the live graph against. Neither computes anything.
+
+bytes FILE: one thread that publishes the serialised messages in the pickle FILE, once a block.
+objects FILE: the same from Python messages, as rclpy nodes usually do. It builds them only once.
+relay INDEX: one of three nodes that pass a message a hop along.
+"""
+
+from __future__ import annotations
+
+import array
+import pickle
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import rclpy
+from rclpy.executors import ExternalShutdownException
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
+from rclpy.signals import SignalHandlerOptions
+
+BLOCK = 0.064  # seconds
+HOP, HOP_BYTES = 0.016, 256 * 4 * 2
+
+
+def floor(form: str, name: str) -> None:
+    """With odometry, DDS receives the poses too, but nothing takes them."""
+    messages, odometry = pickle.loads(Path(name).read_bytes())
+    node = rclpy.create_node("floor", namespace=form)
+    outlets = []
+    for kind, topic, raw in messages:
+        message = raw if form == "bytes" else deserialize_message(raw, kind)
+        outlets.append((node.create_publisher(kind, topic, 10).publish, message))
+    if odometry:
+        node.create_subscription(odometry, "/odom", lambda _: None, qos_profile_sensor_data)
+    due = time.monotonic()
+    while True:
+        due += BLOCK
+        time.sleep(max(due - time.monotonic(), 0))
+        for publish, message in outlets:
+            publish(message)
+
+
+def relay(number: str) -> None:
+    from std_msgs.msg import UInt8MultiArray
+
+    index = int(number)
+    node = rclpy.create_node(f"relay_{index}")
+    publisher = node.create_publisher(UInt8MultiArray, f"relay_{index}", 10)
+    if index:
+        node.create_subscription(UInt8MultiArray, f"relay_{index - 1}", publisher.publish, 10)
+    else:
+        hop = UInt8MultiArray(data=array.array("B", bytes(HOP_BYTES)))
+        node.create_timer(HOP, lambda: publisher.publish(hop))
+    rclpy.spin(node)
+
+
+if __name__ == "__main__":
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        if sys.argv[1] == "relay":
+            relay(sys.argv[2])
+        else:
+            floor(*sys.argv[1:])
