@@ -20,6 +20,7 @@ from scenes.speech import REPORTING_TALKERS
 from fcc_ros import Localizer, MicArray
 
 _STEP, _FRAME, _MUSIC_FRAMES = 1024, 512, 15  # NormMUSIC sees the last 256 ms
+_MUSIC_RANKS = {"NormMUSIC, one source a bin": 1, "NormMUSIC, two sources a bin": 2}
 _SMALL = [name for name, mics in ARRAYS.items() if len(mics) < 4]
 _TRIANGLE = list(ARRAYS).index(_SMALL[0])
 _CONFIDENCES = (0.05, 0.2, 0.4, 0.5, 0.7, 1)
@@ -42,8 +43,12 @@ def with_fcc_ros(scene: Scene, warnings: set[str], **settings: Any) -> Track:
     return Track.of(np.array([r.time for r in reports]), [r.sources for r in reports])
 
 
-def with_music(scene: Scene) -> Track:
-    """It is told how many talk. It has no silence gate, so it runs only while they do."""
+def with_music(scene: Scene, rank: int) -> Track:
+    """It is told how many talk. It has no silence gate, so it runs only while they do.
+
+    Three sources would leave three microphones no noise subspace. So each bin is taken to hold
+    `rank` sources, and the highest peaks of the sum are the talkers.
+    """
     finder = pra.doa.NormMUSIC(scene.positions[:, :2].T, RATE, _FRAME, n_grid=180)
     frames = np.lib.stride_tricks.sliding_window_view(scene.samples, _FRAME, axis=0)[:: _FRAME // 2]
     spectra = np.fft.rfft(frames * np.hanning(_FRAME)).transpose(1, 2, 0)
@@ -51,8 +56,9 @@ def with_music(scene: Scene) -> Track:
     azimuths = np.full((len(ends), scene.at_once), np.nan)
     for row, last in zip(azimuths, 2 * ends // _FRAME - 1, strict=True):
         recent = spectra[:, :, last - _MUSIC_FRAMES : last]
-        finder.locate_sources(recent, num_src=scene.at_once, freq_range=[300, 7000])
-        row[: len(finder.azimuth_recon)] = np.degrees(finder.azimuth_recon)
+        finder.locate_sources(recent, num_src=rank, freq_range=[300, 7000])
+        peaks = finder.grid.find_peaks(k=scene.at_once)
+        row[: len(peaks)] = np.degrees(finder.grid.azimuth[peaks])
     return Track(ends / RATE, azimuths, 0 * azimuths, 0 * azimuths)
 
 
@@ -61,7 +67,7 @@ def run_scene(job: tuple[str, int], seed: int) -> Result:
     judge, ours = Judge(scene), with_fcc_ros(scene, warnings)
     tracks = {"ours": ours, "phat": with_fcc_ros(scene, set(), weighting="phat", tracking=False)}
     if scene.condition == "three_talkers" and scene.array == _SMALL[0]:
-        tracks["music"] = with_music(scene)
+        tracks.update({name: with_music(scene, rank) for name, rank in _MUSIC_RANKS.items()})
     during = (ours.times > START) & (ours.times < END)
     errors = np.dstack([ours.confidences, judge.errors(ours).min(axis=0)])[during].reshape(-1, 2)
     counts = {name: judge.count(track) for name, track in tracks.items()}
@@ -112,10 +118,10 @@ def main() -> None:
     print_conditions(results[: len(jobs)])
     print()
     print_confidence(results[: len(jobs)])
-    three = [result for result in results if "music" in result.counts]
+    three = [result for result in results if result.counts.keys() > _MUSIC_RANKS.keys()]
     print(f"\nThree talkers on the triangle, in {len(three)} rooms, hit / wrong:")
-    for name, method in (("fcc_ros", "ours"), ("NormMUSIC", "music")):
-        print(f"{name}: {cell(three, method, 'hit wrong')}")
+    for method in ("ours", *_MUSIC_RANKS):
+        print(f"{method}: {cell(three, method, 'hit wrong')}")
     warned = [result for result in results if result.warnings]
     print(f"\nScenes with a warning: {len(warned)} of {len(results)}")
     for result in warned:

@@ -113,3 +113,13 @@ def test_records_without_the_sounds_description_still_give_two_talkers():
     azimuths = np.degrees([source.azimuth for sources in found for source in sources])
     near = np.array([gap(azimuths, azimuth) < 10 for azimuth in (20, -100)])
     assert near.sum(axis=1).min() > 38 and near.any(axis=0).mean() > 0.95
+
+
+@pytest.mark.parametrize(("azimuth", "elevation", "count"), [(55, 65, 1), (55, 0, 2), (100, 65, 2)])
+def test_a_steep_sound_near_a_talkers_vertical_plane_is_its_echo(azimuth, elevation, count):
+    array = ring(8, 0.1)
+    talker = arriving(voice(3), 20, 0, array)
+    found = track(
+        with_hiss(talker + arriving(voice(3, 1), azimuth, elevation, array)), array, max_sources=2
+    )
+    assert np.unique(found.time, return_counts=True)[1].max() == count

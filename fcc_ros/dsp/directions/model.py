@@ -42,7 +42,7 @@ class Model:
     # pause * log(1 + memory / pause), which is 0.61 s. A faint one waits up to twice as long.
     pause: float = 0.17
     memory: float = 6.0  # seconds between a source's starts and ends, and that its id waits
-    separation: float = math.radians(25)  # floor and ceiling mirror a talker within this azimuth
+    separation: float = math.radians(25)  # a talker's echoes lie this near its vertical plane
     pull: float = 0.2  # the share of a lobe that may be other sound's, which moves it
 
 

@@ -108,8 +108,7 @@ class NumpyEngine:
             place = place + np.cross(up, place) * track.modes[1].mean[3] * track.moving * latency
             direction, track.side = self._resolve(to_stamp @ place * geometry.measured)
             level = direction - vertical * (vertical @ direction)
-            level /= np.linalg.norm(level) + 1e-9
-            if any(level @ other > math.cos(model.separation) for other in taken):
+            if any(_is_mirrored(level, other, model.separation) for other in taken):
                 continue
             taken.append(level)
             confined, confidence = self._zone.confine(direction), self._confidence(track)
@@ -159,3 +158,13 @@ class NumpyEngine:
                 confidence = tracked[len(sources)].confidence
                 sources.append(Source(len(sources), tuple(confined.tolist()), confidence))
         return sources
+
+
+def _is_mirrored(level: Floats, other: Floats, separation: float) -> bool:
+    """Take the level parts of two directions. May one be the other's echo off floor or ceiling?
+
+    It then lies near the other's vertical plane. A steep one does so at a wider azimuth.
+    """
+    lengths = np.linalg.norm([level, other], axis=1)
+    near_plane = np.linalg.norm(np.cross(level, other)) < math.sin(separation) * lengths.max()
+    return bool(near_plane and level @ other > math.cos(2 * separation) * lengths.prod())

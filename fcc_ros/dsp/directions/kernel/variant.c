@@ -101,6 +101,12 @@ static float confidence_of(const track *t, const search *s, const fcc_model *mod
 
 INLINE void write_vector(float to[3], quad from) { to[0] = from[0], to[1] = from[1], to[2] = from[2]; }
 
+static int is_mirrored(quad level, quad other, float separation) {
+    float length = length_of(level), other_length = length_of(other);
+    return length_of(cross(level, other)) < sinf(separation) * larger(length, other_length) &&
+           dot3(level, other) > cosf(2 * separation) * length * other_length;
+}
+
 STAGE size_t report(fcc_finder *f, quad up, const fcc_turn *rotation, fcc_source *sources) {
     const search *s = &f->search;
     const fcc_tuning *tuning = &f->zone.tuning;
@@ -117,9 +123,8 @@ STAGE size_t report(fcc_finder *f, quad up, const fcc_turn *rotation, fcc_source
         quad direction = resolve(&f->zone, s, place * s->measured, &t->side);
         if (!(dot3(direction, direction) > 0.5f)) continue; /* absurd curves may leave none */
         quad level = direction - vertical * dot3(vertical, direction);
-        level /= length_of(level) + 1e-9f;
         size_t apart = 0;
-        while (apart < seen && dot3(level, taken[apart]) <= cosf(tuning->model.separation)) apart++;
+        while (apart < seen && !is_mirrored(level, taken[apart], tuning->model.separation)) apart++;
         if (apart < seen) continue;
         taken[seen++] = level;
         if (count == (size_t)tuning->max_sources || !confine_to_zone(&f->zone, &direction)) continue;
