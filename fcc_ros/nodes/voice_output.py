@@ -58,7 +58,7 @@ class VoiceOutput:
             for outlet in self.streams[stream]:
                 if outlet.wanted:
                     kind = self._plain if outlet is self._audio else self._stamped
-                    outlet.publish(_stencil(kind, len(chunk), frame_id).fill(max(start, 0), chunk))
+                    outlet.send(_stencil(kind, len(chunk), frame_id).fill(max(start, 0), chunk))
 
     def _chunks(self, stream: int, data: bytes, stamp: int) -> list[tuple[bytes, int]]:
         size, end = 2 * _PORTAUDIO_CHUNK, stamp + len(data) // 2 * _SAMPLE_NANOSECONDS
