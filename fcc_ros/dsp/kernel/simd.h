@@ -164,6 +164,17 @@ INLINE vec nearly_over_root(vec gain, vec x) {
 #endif
 }
 
+/* sqrt(x) to 15 bits or more, on x86's divider. */
+INLINE vec nearly_root(vec x, float tiny) {
+#if LANES == 8
+    return (void)tiny, _mm256_sqrt_ps(x);
+#elif defined(__SSE2__)
+    return (void)tiny, _mm_sqrt_ps(x);
+#else
+    return nearly_over_root(x, x + tiny);
+#endif
+}
+
 /* For a value that is used twice. On x86, GCC would rather load it twice, and loads are scarce. */
 INLINE vec in_register(vec v) {
 #if defined(__SSE2__)

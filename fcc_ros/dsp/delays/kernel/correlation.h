@@ -192,10 +192,13 @@ static void autocorrelation_prepare(fcc_state *s) {
 /* The autocorrelation and the bandwidth of a sound with these weights. */
 STAGE void describe_weights(fcc_state *s, const vec *weights) {
     vec sum = {0}, squares = {0};
-    for (size_t n = 0; n < s->bins; n++) {
-        sum += weights[n];
-        squares += weights[n] * weights[n];
-        s->whitened[n] = cscale(s->lag_shift[n], weights[n]);
+    cvec *restrict shifted = s->whitened;
+    const cvec *shift = s->lag_shift;
+    for (size_t n = 0, bins = s->bins; n < bins; n += 2) {
+        vec first = weights[n], second = weights[n + 1];
+        sum += first + second;
+        squares += first * first + second * second;
+        shifted[n] = cscale(shift[n], first), shifted[n + 1] = cscale(shift[n + 1], second);
     }
     float total = sum_lanes(sum);
     s->bandwidth = s->config.bin_width * total * total / (sum_lanes(squares) + TINY);

@@ -81,6 +81,7 @@ STAGE void sum_powers(const fcc_state *s, const cvec *spectra, const float *shar
     size_t bins = s->bins, mic = 0;
     memset(s->powers, 0, bins * sizeof(vec));
     for (; mic + 4 <= s->mics; mic += 4) add_powers(s->powers, spectra + mic * bins, bins, shares + mic, 4);
+    for (; mic + 2 <= s->mics; mic += 2) add_powers(s->powers, spectra + mic * bins, bins, shares + mic, 2);
     for (; mic < s->mics; mic++) add_powers(s->powers, spectra + mic * bins, bins, shares + mic, 1);
 }
 
@@ -103,7 +104,7 @@ INLINE float weigh_bins_with(const fcc_state *s, float boost, int is_boosted) {
             weight[k] *= vmax(prominence * prominence * prominence, splat(1));
         }
         total += weight[0] + weight[1];
-        vec root[2] = {nearly_over_root(weight[0], weight[0] + TINY), nearly_over_root(weight[1], weight[1] + TINY)};
+        vec root[2] = {nearly_root(weight[0], TINY), nearly_root(weight[1], TINY)};
         UNROLL for (size_t k = 0, n = first; k < 2; k++, n++) {
             echo[n] = vmax(power[k], echo_decay * past[k]);
             current[n] = (span){vmax(current[n].peak, power[k]), current[n].mean + power[k]};
@@ -130,6 +131,7 @@ INLINE void scale_to_roots(cvec *restrict x, const vec *roots, size_t bins, size
 STAGE void scale_spectra(const fcc_state *s, cvec *spectra) {
     size_t bins = s->bins, mic = 0;
     for (; mic + 4 <= s->mics; mic += 4) scale_to_roots(spectra + mic * bins, s->roots, bins, 4);
+    for (; mic + 2 <= s->mics; mic += 2) scale_to_roots(spectra + mic * bins, s->roots, bins, 2);
     for (; mic < s->mics; mic++) scale_to_roots(spectra + mic * bins, s->roots, bins, 1);
 }
 
