@@ -123,3 +123,13 @@ def test_a_steep_sound_near_a_talkers_vertical_plane_is_its_echo(azimuth, elevat
         with_hiss(talker + arriving(voice(3, 1), azimuth, elevation, array)), array, max_sources=2
     )
     assert np.unique(found.time, return_counts=True)[1].max() == count
+
+
+def test_a_loud_sound_that_has_ended_makes_no_echo_of_a_second_talker():
+    noise = arriving(padded(white(6), 0, 3.5), 150)
+    talkers = sum(
+        in_room(padded(voice(2, seed), 7.5, 0), azimuth, 0.4, -6, seed)
+        for seed, azimuth in enumerate([20, -80])
+    )
+    found = track(with_hiss(noise + talkers), max_sources=2, background_duration=0)
+    assert np.unique(found.time[found.time > 7.5], return_counts=True)[1].mean() > 1.6

@@ -98,11 +98,12 @@ class NumpyEngine:
     def _report(self, latency: float, up: Floats, to_stamp: Floats) -> list[Source]:
         """A source in an ignored sector is not reported, but it keeps its echoes out."""
         model, settings, geometry = self._model, self._settings, self._geometry
-        least_energy = model.echo_share * max((t.energy for t in self._tracker.tracks), default=0)
+        existing = [track for track in self._tracker.tracks if track.existence > 0.5]
+        least_energy = model.echo_share * max((track.energy for track in existing), default=0)
         vertical = geometry.space.axes.T @ up * (geometry.space.dimensions > 1)
         sources, taken, self._bearings = list[Source](), list[Floats](), []
-        for track in self._tracker.tracks:
-            if track.existence <= 0.5 or (taken and track.energy < least_energy):
+        for track in existing:
+            if taken and track.energy < least_energy:
                 continue
             place = geometry.unfold(track.state.mean[:3], track.side)
             place = place + np.cross(up, place) * track.modes[1].mean[3] * track.moving * latency

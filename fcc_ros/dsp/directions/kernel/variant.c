@@ -113,7 +113,8 @@ STAGE size_t report(fcc_finder *f, quad up, const fcc_turn *rotation, fcc_source
     track *tracks = f->tracker.tracks, *end = tracks + f->tracker.count;
     quad vertical = s->config.dimensions > 1 ? combined(s->config.axes, up) : (quad){0}, taken[MOST_TRACKS];
     float least_energy = 0, side;
-    for (const track *t = tracks; t < end; t++) least_energy = larger(tuning->model.echo_share * t->energy, least_energy);
+    for (const track *t = tracks; t < end; t++)
+        if (t->existence > 0.5f) least_energy = larger(tuning->model.echo_share * t->energy, least_energy);
     size_t count = 0, seen = 0;
     for (track *t = tracks; t < end; t++) {
         if (!(t->existence > 0.5f) || (seen && t->energy < least_energy)) continue;
