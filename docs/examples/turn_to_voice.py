@@ -70,7 +70,7 @@ class TurnToVoice(Node):
         if not self._connect():
             return
         if not self._has_odometry():
-            self._add_turn(self._speed * PERIOD)
+            self._add_turn(self._speed * min(self._now() - self._headings[-1][0], 0.5))
         if self._goal is None or self._now() - self._called < SETTLING:
             return
         error = math.remainder(self._goal - self._headings[-1][1], math.tau)

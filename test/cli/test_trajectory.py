@@ -10,7 +10,10 @@ from command_line import locate, refusal, run, table
 from moving import driving, heard, poses_of
 from sounds import RATE, padded, voice
 
+from fcc_ros import Source
+from fcc_ros.cli.compass import draw
 from fcc_ros.config.trajectory_file import read_trajectory
+from fcc_ros.nodes.view import View
 
 SPOT = [0.3, 1.5, 0.5]
 ROWS = [[0.0, 1.5, -2, 0, 0, 0, 0.6, 0.8], [0.04, 1.25, -2e-3, 0, 0, 0, -0.6, 0.8]]
@@ -45,6 +48,12 @@ def test_the_plot_has_a_map(capsys, drive):
     pytest.importorskip("matplotlib")
     run(capsys, "locate", *drive, "--plot", "map.svg")
     assert all(words in Path("map.svg").read_text() for words in ("x (m)", "path", "id 0"))
+
+
+def test_the_monitors_screen_holds_four_positions():
+    sources = [Source(id, (1, 0, 0), 0.5, (-112.5, -20, 1.5), 0.25) for id in range(4)]
+    screen = "\n".join(draw(View(0, sources, {}, ["a warning"]), "title"))
+    assert screen.count("at -112.50 -20.00 1.50 +- 0.25 m") == 4 and "a warning" in screen
 
 
 def test_listen_takes_a_trajectory(capsys, drive):

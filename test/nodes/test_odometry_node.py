@@ -113,7 +113,9 @@ def test_the_example_faces_a_caller_after_one_word(graph, has_poses):
         wait_for(lambda: base.speed > 0.5)
         wait_for(lambda: base.speed == 0)
         time.sleep(0.5)
-        assert gap(math.degrees(base.yaw), 150) < 10 and base.speed == 0
+        # Commands alone do not show the 6 degrees that the base loses as it speeds up.
+        most = 16 if has_poses == "neither" else 10
+        assert gap(math.degrees(base.yaw), 150) < most and base.speed == 0
     assert bool(graph.node.count_publishers(f"{graph.namespace}/doa/positions")) == (
         has_poses == "both"
     )
@@ -177,11 +179,13 @@ def test_each_fault_of_the_topic_is_named_and_costs_no_direction(graph):
     assert gap(angles_of(poses)[0], 60).max() < 5 and len(poses) > 200
 
 
-def test_a_topic_that_is_absent_or_misspelt(graph):
+def test_a_topic_that_is_absent_of_another_type_or_misspelt(graph):
     poses = graph.record(PoseStamped, "doa")
     graph.start("run", "--source", "demo", "--odometry-topic", "odom")
     graph.wait_for_status("doa_search", WARN, "nobody publishes it")
     wait_for(lambda: poses)
+    graph.node.create_publisher(PoseStamped, "odom", 10)
+    graph.wait_for_status("doa_search", WARN, "its type is geometry_msgs/msg/PoseStamped")
     assert graph.start("run", "--source", "demo", "--odometry-topic", "my odom").wait(60) == 2
     assert "'my odom' is no topic's name" in graph.log
 
