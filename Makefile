@@ -50,6 +50,7 @@ accuracy: setup $(VENV)/.dev
 	tools/need-packages ffmpeg asterisk-core-sounds-en $(foreach tongue,en fr ru,asterisk-core-sounds-$(tongue)-g722)
 	$(BIN)/python tools/paper_experiment.py
 	$(BIN)/python tools/room_experiment.py
+	$(BIN)/python tools/picture.py
 	$(BIN)/python tools/own_noise_experiment.py
 	$(BIN)/python tools/odometry_experiment.py
 	$(BIN)/python tools/voice_experiment.py

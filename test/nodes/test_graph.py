@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from bodies import on_sphere
 from project import ROOT
 from sounds import RATE, SQUARE, arriving, gap, padded, pcm16, voice, white, with_hiss
 
@@ -24,7 +25,7 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray, Int32
 from visualization_msgs.msg import Marker, MarkerArray
 
-from fcc_ros import Localizer
+from fcc_ros import Localizer, MicArray
 from fcc_ros.config.settings import NODE_GROUPS, definitions
 from fcc_ros.messages import read_sources, read_tdoa
 
@@ -50,6 +51,18 @@ def play(graph, composed, *arguments):
     for node in ("doa_search", "fcc_tdoa"):
         graph.wait_for_status(node, ERROR)
     return graph.start("audio_capture", *arguments)
+
+
+@pytest.mark.parametrize("composed", [True, False])
+def test_the_heads_radius_reaches_the_search(graph, composed):
+    ears = MicArray([[0, 0.09], [0, -0.09]], sphere_radius=0.09)
+    Path("ears.yaml").write_text(ears.to_yaml())
+    name = write(on_sphere(voice(4), 55, ears))
+    poses = graph.record(PoseStamped, "doa")
+    play(graph, composed, "--array", "ears.yaml", "--file", name, "--loop")
+    wait_for(lambda: len(poses) > 20)
+    # In open air the same delay would mean 65 degrees or more.
+    assert gap(np.median(angles_of(list(poses))[0]), 55) < 4
 
 
 TOPICS = {

@@ -180,12 +180,18 @@ class _Stage:
 CONDITIONS = {name: step.__doc__ for name, step in vars(_Stage).items() if name[0] != "_"}
 
 
-def make_scene(condition: str, index: int, seed: int, talkers: Sequence[str]) -> Scene:
-    """Return a condition's scene of that index. The scenes go through ARRAYS in turn."""
+def make_scene(
+    condition: str, index: int, seed: int, talkers: Sequence[str], after: Sequence[str] = ()
+) -> Scene:
+    """Return a condition's scene of that index. The scenes go through ARRAYS in turn.
+
+    after: conditions to set up first. Their room, noise and motion stay, and their talkers go.
+    """
     rng = np.random.default_rng([seed, list(CONDITIONS).index(condition), index])
     array, drawn = list(ARRAYS.items())[index % len(ARRAYS)]
     stage = _Stage(rng, drawn + rng.normal(0, 3e-4, drawn.shape), talkers)
-    getattr(stage, condition)()
+    for step in (*after, condition):
+        getattr(stage, step)()
     room, sounds = stage.room, np.array([sound for sound, _ in stage.sources])
     levels = np.array([sound[sound != 0].std() for sound in sounds])
     samples = stage.steady + 10 ** (stage.noise_db / 20) * diffuse_noise(rng, drawn)
