@@ -1,6 +1,7 @@
 VENV := .venv
 BIN := $(CURDIR)/$(VENV)/bin
-KERNEL := $(wildcard fcc_ros/dsp/kernel/*.h fcc_ros/dsp/*/kernel/*.[ch]) fcc_ros/dsp/kernel/recipe.py
+KERNEL := $(wildcard fcc_ros/dsp/kernel/*.h fcc_ros/dsp/*/kernel/*.[ch]) \
+	fcc_ros/dsp/kernel/recipe.py fcc_ros/config/limits.py
 AUDIO_PACKAGES := pulseaudio pulseaudio-utils libasound2-plugins
 ARM_PACKAGES := qemu-user gcc-aarch64-linux-gnu gcc-arm-linux-gnueabihf gcc-arm-linux-gnueabi \
 	libc6-dev-arm64-cross libc6-dev-armhf-cross libc6-dev-armel-cross

@@ -64,7 +64,11 @@ setup(
         Extension(
             f"{PACKAGE}.dsp.{job}._kernel",
             [f"{DSP}/{job}/kernel/module.c"],
-            depends=[*glob(f"{DSP}/kernel/*.h"), *glob(f"{DSP}/{job}/kernel/*.[ch]")],
+            depends=[
+                *glob(f"{DSP}/kernel/*.h"),
+                *glob(f"{DSP}/{job}/kernel/*.[ch]"),
+                f"{PACKAGE}/config/limits.py",
+            ],
             libraries=["m"],
             optional=True,  # Without a compiler, the NumPy version takes over and says so.
         )
