@@ -10,6 +10,7 @@ from sounds import RATE, SQUARE, arriving, gap, voice, with_hiss
 
 pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source ROS 2")
 
+from audio_common_msgs.msg import AudioData
 from geometry_msgs.msg import PoseStamped
 from live_graph import angles_of, wait_for
 
@@ -59,6 +60,18 @@ def test_arguments_win_over_the_file_and_ctrl_c_is_clean(launch, graph, composed
     assert gap(angles_of(poses)[0], -57).max() < 2 and poses[0].header.frame_id == "007"
     press_ctrl_c(process)
     assert graph.log.count("has finished cleanly") == (1 if composed else 3)
+
+
+@pytest.mark.parametrize("composed", [True, False])
+def test_the_voice_and_odometry_are_arguments(launch, graph, composed):
+    chunks = graph.record(AudioData, "voice/audio")
+    arguments = ["source:=demo", "voice:=true", "odometry_topic:=wheels"]
+    arguments += [f"namespace:={graph.namespace}", f"use_composition:={composed}"]
+    process = launch("fcc_ros", "localize.launch.py", *arguments)
+    wait_for(lambda: len(chunks) > 10 and "wheels" in graph.log, 60)
+    assert any(any(chunk.data) for chunk in list(chunks))
+    press_ctrl_c(process)
+    assert graph.log.count("has finished cleanly") == (1 if composed else 4)
 
 
 def test_two_includes_in_a_users_launch_file_leak_nothing(launch, launch_prefix, graph):
