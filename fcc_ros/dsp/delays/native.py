@@ -12,6 +12,7 @@ from fcc_ros.dsp.delays import plan as constants
 from fcc_ros.dsp.delays.peak import LARGEST_ANGLE
 from fcc_ros.dsp.delays.plan import Plan, Tuning
 from fcc_ros.dsp.health import faults, levels, polarity
+from fcc_ros.dsp.kernel.structs import pack_struct
 from fcc_ros.dsp.records import Floats
 
 # Mirrors fcc_stage in delays.h.
@@ -53,7 +54,7 @@ def _config(plan: Plan, even_rank: int, odd_rank: int) -> NDArray[np.int32]:
         *np.pad(plan.signs, spare),
         *np.pad(plan.fractions, spare),
     ]
-    return np.append(np.array(whole_numbers, np.int32), np.array(floats, np.float32).view(np.int32))
+    return pack_struct(whole_numbers, floats)
 
 
 class NativeEngine:

@@ -61,12 +61,9 @@ def turn(state: Gaussian, by: Turn, side: float, geometry: Geometry) -> Gaussian
     """Follow the array's own motion. A source on its other side goes another way."""
     transition = np.eye(4)
     transition[:3, :3] = geometry.measured[:, None] * by.since_last
-    mean, mirrored = (
-        transition @ np.r_[geometry.unfold(state.mean[:3], which), state.mean[3]]
-        for which in (side, -side)
-    )
+    place, behind = (geometry.unfold(state.mean[:3], which) for which in (side, -side))
+    mean, mirrored = (transition @ np.r_[each, state.mean[3]] for each in (place, behind))
     doubt = np.outer(mean - mirrored, mean - mirrored)
-    place = geometry.unfold(state.mean[:3], side)
     toward = place * (place @ by.travel) / max(float(place @ place), 1)
     parallax = np.r_[(toward - by.travel) * geometry.measured, 0]
     return Gaussian(mean + parallax, transition @ state.covariance @ transition.T + doubt)

@@ -15,6 +15,7 @@ from fcc_ros.dsp.directions.model import CERTAIN, NEGLIGIBLE, Model
 from fcc_ros.dsp.directions.step import Bearing, Timing, Turn, peaks_to_find
 from fcc_ros.dsp.directions.symptoms import MEMORY, Symptoms
 from fcc_ros.dsp.directions.zone import ELEVATION_SLACK, Zone
+from fcc_ros.dsp.kernel.structs import pack_struct
 from fcc_ros.dsp.records import Records
 from fcc_ros.dsp.source import Source
 
@@ -30,7 +31,7 @@ def kernel_tables(geometry: Geometry) -> list[NDArray[Any]]:
     floats = [upsampling_filter(), np.c_[geometry.slopes, geometry.largest]]
     floats += [geometry.grid, geometry.positions]
     return [
-        _packed(sizes, numbers),
+        pack_struct(sizes, numbers),
         geometry.members.astype(np.int32),
         np.ascontiguousarray(geometry.indices),
         *(np.ascontiguousarray(table, np.float32) for table in floats),
@@ -44,16 +45,12 @@ def kernel_tuning(model: Model, settings: DoaSettings) -> list[NDArray[Any]]:
     counts += [settings.tracking, zone.is_everywhere]
     numbers = [settings.min_confidence, zone.lowest, zone.highest, ELEVATION_SLACK]
     numbers += [NEGLIGIBLE, CERTAIN, MEMORY, *astuple(model)]
-    return [_packed(counts, numbers), np.ascontiguousarray(zone.sectors, np.float32)]
+    return [pack_struct(counts, numbers), np.ascontiguousarray(zone.sectors, np.float32)]
 
 
 def kernel_turn(turn: Turn) -> NDArray[np.float32]:
     """Return fcc_turn."""
     return np.concatenate(turn, axis=None, dtype=np.float32)
-
-
-def _packed(integers: list[int], floats: list[float]) -> NDArray[np.float32]:
-    return np.r_[np.array(integers, np.int32).view(np.float32), np.array(floats, np.float32)]
 
 
 class NativeEngine:
