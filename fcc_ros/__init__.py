@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fcc_ros.config.mic_array import MicArray
-    from fcc_ros.dsp.delays.estimator import Pairs
+    from fcc_ros.dsp.delays.pairs import Pairs
     from fcc_ros.dsp.learning.learner import OwnNoise
     from fcc_ros.dsp.listener import Listener
     from fcc_ros.dsp.localizer import Localizer

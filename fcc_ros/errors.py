@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import reprlib
 from collections.abc import Iterable
 
@@ -13,6 +12,8 @@ class FccError(ValueError):
 
 def nearest(name: object, known: Iterable[str], cutoff: float = 0.0) -> str | None:
     """Return the known name most like `name`, if any is at least `cutoff` (0 to 1) alike."""
+    import difflib
+
     matches = difflib.get_close_matches(str(name)[:80].lower(), list(known), 1, cutoff)
     return matches[0] if matches else None
 

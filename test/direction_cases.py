@@ -41,7 +41,7 @@ def make_case(seed):
     zone = {"max_elevation_deg": 12} if seed % 3 == 0 else {}
     rotations = Rotation.from_rotvec(rng.normal(0, 0.01, (3, 3))).as_matrix()
     travel = rng.normal(0, 0.01, 3)
-    turn = Turn(rotations[0], rotations[1], rotations[2][2], travel) if seed > 6 else None
+    turn = Turn(*rotations[:2].reshape(2, 9), rotations[2][2], travel) if seed > 6 else None
     return (
         Geometry(records[0]),
         Tuning(Zone(DoaSettings(**zone)), 2 + seed % 4, [0.5, 0.1][seed % 2]),

@@ -66,9 +66,11 @@ class StampClock:
             return self._follow(clock, monotonic)
         before, now, after = time.monotonic_ns(), self.now(), time.monotonic_ns()
         # Smaller changes are the time between the readings, and would only make stamps jitter.
-        if abs(now - after - self._offset) > after - before + _MILLISECOND:
+        slack = after - before + _MILLISECOND
+        if not -slack <= now - after - self._offset <= slack:
             self._offset = now - after
-        return max(monotonic + self._offset, 0)
+        stamp = monotonic + self._offset
+        return stamp if stamp > 0 else 0
 
     def _follow(self, clock: SimulatedClock, monotonic: int) -> int:
         """Keep the audio's own spacing for as long as that stays near the clock."""

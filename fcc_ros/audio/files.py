@@ -5,9 +5,7 @@ from __future__ import annotations
 import io
 import os
 import re
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Protocol
@@ -60,32 +58,38 @@ def by_number(name: str) -> str:
 
 def _open_bytes(name: str) -> io.BufferedReader:
     if name != STANDARD_INPUT:
-        return io.BufferedReader(io.FileIO(to_path(name)), 1 << 18)
+        return io.BufferedReader(io.FileIO(to_path(name)), 1 << 16)
     if sys.stdin is None or sys.stdin.isatty():
         raise FccError("nothing is piped to it: pipe a recording in, or name a file")
     return open(sys.stdin.fileno(), "rb", closefd=False)
 
 
 def _choose_reader(file: IO[bytes]) -> FileReader:
-    with ExitStack() as cleanup:
-        # A pipe cannot rewind, so what is read is kept for the other reader.
-        copy = cleanup.enter_context(tempfile.SpooledTemporaryFile(1 << 20))
+    start = bytearray()  # A pipe cannot rewind, so what is read is kept for the other reader.
 
-        def read_and_keep(size: int) -> bytes:
-            data = file.read(size)
-            copy.write(data)
-            return data
+    def read_and_keep(size: int) -> bytes:
+        data = file.read(size)
+        start.extend(data)
+        return data
 
-        if header := wav.read_header(read_and_keep):
-            return wav.WavReader(file, *header)
-        if not copy.tell():
-            raise FccError("it is empty (0 bytes): record it again")
-        if file.seekable():
-            return _LibraryReader(file)
-        shutil.copyfileobj(file, copy)
-        file.close()
+    if header := wav.read_header(read_and_keep):
+        return wav.WavReader(file, *header)
+    if not start:
+        raise FccError("it is empty (0 bytes): record it again")
+    return _LibraryReader(file) if file.seekable() else _read_from_copy(file, start)
+
+
+def _read_from_copy(pipe: IO[bytes], start: bytearray) -> FileReader:
+    import shutil
+    import tempfile
+
+    with ExitStack() as on_failure:
+        copy = on_failure.enter_context(tempfile.TemporaryFile())
+        copy.write(start)
+        shutil.copyfileobj(pipe, copy)
+        pipe.close()
         reader = _LibraryReader(copy)
-        cleanup.pop_all()
+        on_failure.pop_all()
         return reader
 
 

@@ -48,9 +48,9 @@ class StreamFormat:
         return self.channels * self.sample_format.width
 
     def nanoseconds(self, samples: float) -> int:
-        return round(samples * NANOSECONDS / self.sample_rate)
+        return int((samples * NANOSECONDS + self.sample_rate // 2) // self.sample_rate)
 
-    def decode(self, data: bytes) -> NDArray[Any]:
+    def decode(self, data: bytes | memoryview) -> NDArray[Any]:
         """Return (n, channels) in the format's dtype, for whole frames of bytes."""
         kind = self.sample_format
         if kind.width == 3:
@@ -65,7 +65,8 @@ class StreamFormat:
         return samples << kind.padding if kind.padding else samples
 
 
-class Block(NamedTuple):
+@dataclass(slots=True)
+class Block:
     data: bytes  # whole frames
     format: StreamFormat
     stamp: int  # nanoseconds; the capture time of the first sample

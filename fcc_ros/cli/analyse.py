@@ -12,7 +12,7 @@ from fcc_ros.cli.recordings import Recording, array_from, array_if_named, given_
 from fcc_ros.cli.terminal import RowWriter, say
 from fcc_ros.config.settings import DoaSettings, TdoaSettings
 from fcc_ros.dsp.delays.constants import UNPLACED_APERTURE
-from fcc_ros.dsp.delays.estimator import Pairs
+from fcc_ros.dsp.delays.pairs import Pairs
 from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.pipeline import Report
 from fcc_ros.dsp.source import FIELDS, Field

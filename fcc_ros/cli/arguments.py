@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import textwrap
 from collections.abc import Sequence
-from importlib import metadata
+from functools import partial
 from typing import Any, NoReturn
 
 from fcc_ros.cli.terminal import FORMATS
@@ -35,7 +36,7 @@ _AUDIO_SETTINGS = [*definitions(ArraySettings), "sample_rate", "sample_format"]
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **details: Any) -> None:
-        formatter = argparse.RawDescriptionHelpFormatter
+        formatter = partial(argparse.RawDescriptionHelpFormatter, width=_help_width())
         super().__init__(allow_abbrev=False, formatter_class=formatter, **details)
         self._negative_number_matcher = re.compile(r"-\.?\d")  # also -1e-2 and -30,30
 
@@ -101,7 +102,8 @@ def parse_command(argv: Sequence[str]) -> argparse.Namespace:
         description="Finds where sounds come from, with a small microphone array.",
         epilog=f"commands:\n{summaries}\n\nexample:\n  fcc_ros locate demo",
     )
-    top.add_argument("--version", action="version", version=f"fcc_ros {_version()}")
+    version = "" if argv[:1] and argv[0] in _COMMANDS else f"fcc_ros {_version()}"
+    top.add_argument("--version", action="version", version=version)
     top.add_argument("command", help="one of the commands below; each has its own --help")
     name = top.parse_args(argv[:1]).command
     if name not in _COMMANDS:
@@ -356,7 +358,17 @@ def _spell_switches(argv: Sequence[str]) -> list[str]:
     return words
 
 
+def _help_width() -> int:
+    """argparse would ask shutil, whose import takes 0.7 MB of every command's memory."""
+    try:
+        return int(os.environ.get("COLUMNS") or os.get_terminal_size().columns or 80) - 2
+    except (OSError, ValueError):
+        return 78
+
+
 def _version() -> str:
+    from importlib import metadata  # which would take 2 MB of every command's memory
+
     try:
         return metadata.version("fcc_ros")
     except metadata.PackageNotFoundError:

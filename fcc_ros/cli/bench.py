@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import math
 import platform
@@ -136,9 +137,13 @@ def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
     )
     localizer = Localizer(array, _RATE, kernel=kernel)
     tracker = Localizer(array, _RATE, kernel=kernel).tracker
-    steps = localizer.delays.process(noise).records
+    steps, interval = list(localizer.delays.process(noise).records), BlockSettings.block_duration
+    times = itertools.count(step=interval)
     jobs: dict[str, Job] = {
-        "search": (lambda: [*tracker.process(steps, 0, BlockSettings.block_duration)], len(steps)),
+        "search": (
+            lambda: [tracker.step(step, next(times), interval) for step in steps],
+            len(steps),
+        ),
         "tdoa_phat": (partial(phat.process, noise), hops),
         "tdoa_onset": (partial(onset.process, noise), hops),
         "tdoa_defaults": (partial(plain.process, noise), hops),

@@ -30,7 +30,7 @@ class GapFiller:
             self._on_gap(self._rest[0])
 
     def pcm_of(self, voice: list[Audio]) -> Iterator[bytes]:
-        """Yield the steps of a Result as 16-bit PCM, after what is left of any gap before them."""
+        """Yield the steps of the voice as 16-bit PCM, after what is left of any gap before them."""
         if self._rest:
             yield self._counted(self._rest)
             self._rest = []

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from fcc_ros.cli.compass import Screen, print_lines
 from fcc_ros.cli.terminal import say
 from fcc_ros.errors import FccError
 
@@ -19,6 +18,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def monitor(arguments: argparse.Namespace) -> None:
+    from fcc_ros.cli.compass import Screen, print_lines
+
     if not arguments.web and (arguments.host, arguments.port) != (None, None):
         raise FccError("--host and --port are for the page: add --web")
     with _needing_ros():

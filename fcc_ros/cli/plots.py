@@ -10,7 +10,7 @@ import numpy as np
 
 from fcc_ros.config.limits import MAX_SOURCES
 from fcc_ros.config.yaml_file import to_path
-from fcc_ros.dsp.delays.estimator import Pairs
+from fcc_ros.dsp.delays.pairs import Pairs
 from fcc_ros.dsp.directions.search import Search
 from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.pipeline import Report

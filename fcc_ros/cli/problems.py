@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fcc_ros.cli.terminal import say
-from fcc_ros.dsp.delays.estimator import Pairs
+from fcc_ros.dsp.delays.pairs import Pairs
 from fcc_ros.dsp.health.channels import ALL_DEAD
 
 

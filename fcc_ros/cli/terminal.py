@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -45,6 +44,8 @@ class RowWriter:
         ]
         if self._style != "jsonl":
             return self._join(cells)
+        import json
+
         values = (json.loads(cell or "null") for cell in cells)
         return json.dumps(dict(zip(self._columns, values, strict=True)))
 

@@ -63,7 +63,7 @@ class Listener(KeywordPipeline):
         return self.voice.focus.ids
 
     def channels_of(self, voice: list[Audio]) -> NDArray[np.int16]:
-        """Return (n, max_sources) of the steps of a Result."""
+        """Return (n, max_sources) of the voice that `run` gave."""
         voice, self._before_gap = self._before_gap + voice, []
         streams = self.voice.focus.channels
         channels = np.empty((sum(step.samples.shape[1] for step in voice), len(streams)), np.int16)

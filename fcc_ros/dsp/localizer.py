@@ -73,4 +73,5 @@ class Localizer(KeywordPipeline):
 
     def process(self, samples: ArrayLike) -> list[Report]:
         """Take samples (n, channels), float or integer PCM. Return a report for each new step."""
-        return self.run(samples).reports
+        _, reports, _ = self.run(samples)
+        return reports

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from fcc_ros.dsp.delays.estimator import DelayEstimator, Pairs
+from fcc_ros.dsp.delays.estimator import DelayEstimator
+from fcc_ros.dsp.delays.pairs import Pairs
 from fcc_ros.dsp.directions.tracker import Tracker
 from fcc_ros.dsp.selection import Selection
 from fcc_ros.dsp.source import Source
@@ -22,7 +23,7 @@ if TYPE_CHECKING:  # These load only where they are switched on.
 _NO_IDS: Collection[int] = ()
 
 
-@dataclass(frozen=True)
+@dataclass
 class Report:
     """One step's result.
 
@@ -32,14 +33,6 @@ class Report:
 
     time: float
     sources: list[Source]
-
-
-class Result(NamedTuple):
-    """Of the steps that a block completed. `voice` is empty without that stage."""
-
-    pairs: Pairs
-    reports: list[Report]
-    voice: list[Audio]
 
 
 class Pipeline:
@@ -55,29 +48,39 @@ class Pipeline:
     ) -> None:
         self.delays, self.tracker, self.selection = delays, tracker, selection
         self.odometry, self.voice, self._buffer = odometry, voice, StepBuffer(delays)
-        tracker.adopt(delays.plan.blank_records)
+        self._adopt_plan()
         self.speech: SpeechStage | None = None
         if tracker.settings.speech:
             from fcc_ros.dsp.speech import stage
 
             self.speech = stage.SpeechStage(delays, tracker)
 
-    def run(self, samples: ArrayLike, start: float = 0.0) -> Result:
-        """Take samples (n, channels). start: the stream's, in seconds on the poses' clock."""
+    def run(
+        self, samples: ArrayLike, start: float = 0.0
+    ) -> tuple[Pairs, list[Report], list[Audio]]:
+        """Take samples (n, channels). start: the stream's, in seconds on the poses' clock.
+
+        Return the steps that they complete: their pairs, their reports, and any voice.
+        """
         pairs, reports, audio, background = self.delays.process(samples), [], [], _NO_IDS
-        records, newest, rate = pairs.records, pairs.newest_samples, pairs.sample_rate
-        heard = self._buffer.cut(pairs) if self.speech or self.voice else []
-        time, interval = start + newest.start / rate, newest.step / rate
-        for step, tracks in enumerate(self.tracker.process(records, time, interval, self.odometry)):
+        if self.delays.plan is not self._plan:
+            self._adopt_plan()
+        if listens := self.speech or self.voice:
+            self._buffer.add(pairs.samples)
+        for step in pairs.steps:
+            time = (pairs.first_sample + step.end - 1) / pairs.sample_rate
+            tracks = self.tracker.step(step.records, start + time, self._interval, self.odometry)
+            if listens:
+                heard = self._buffer.cut(step)
             if self.speech:
-                tracks, background = self.speech.judge(tracks, heard[step])
-            sources = self.selection.select(tracks, records, step, background)
+                tracks, background = self.speech.judge(tracks, heard)
+            sources = self.selection.select(tracks, step.records, background)
             if self.odometry:
                 self.odometry.locate(sources)
             if self.voice:
-                audio.append(self.voice.process(heard[step], sources, tracks, background))
-            reports.append(Report(newest[step] / rate, sources))
-        return Result(pairs, reports, audio)
+                audio.append(self.voice.process(heard, sources, tracks, background))
+            reports.append(Report(time, sources))
+        return pairs, reports, audio
 
     def flush(self) -> list[Audio]:
         """Return the voice that is held back, at the stream's end or before a gap."""
@@ -94,3 +97,9 @@ class Pipeline:
     def describe(self) -> str:
         """Return the method, the code that runs it and the directions that it searches."""
         return f"{self.delays.describe()}; {self.tracker.description}"
+
+    def _adopt_plan(self) -> None:
+        """The delays get a new plan with another sample rate or band."""
+        plan = self._plan = self.delays.plan
+        self._interval = plan.framing.step / plan.framing.sample_rate
+        self.tracker.adopt(plan.blank_records)

@@ -23,9 +23,9 @@ class Selection:
         self.sources: list[Source] = []
 
     def select(
-        self, tracks: list[Track], steps: Records, step: int, background: Collection[int] = ()
+        self, tracks: list[Track], records: Records, background: Collection[int] = ()
     ) -> list[Source]:
-        """Return the sources to report, of the tracks that records steps[step] gave.
+        """Return the sources to report, of the tracks that a step's records (pairs,) gave.
 
         background: the ids of talkers who never stop.
         """
@@ -50,7 +50,7 @@ class Selection:
             if len(sources) == settings.max_sources:
                 break
         if sources and not settings.tracking:
-            sources = self._untracked(sources, steps[step])
+            sources = self._untracked(sources, records)
         self.sources = sources
         return sources
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import NamedTuple
 
 from fcc_ros.dsp.space import Vector, azimuth_to_degrees, direction_to_angles
 
@@ -48,7 +47,8 @@ class Source:
         return direction_to_angles(self.direction)[1]
 
 
-class Field(NamedTuple):
+@dataclass(frozen=True, eq=False)  # hashed by identity, which is quick
+class Field:
     """One number of a source.
 
     name: on a topic. read: gives the number, or None while it is unknown.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fcc_ros.dsp.records import Records, slowness_of
 
 Vector = tuple[float, float, float]
+Matrix = tuple[float, ...]  # nine numbers, row by row
 
 _FLATNESS = 0.04  # an extent below this share of the aperture resolves nothing
 _EQUAL = 1e-5  # singular values this close, as a share of the largest, differ by rounding alone
@@ -108,6 +109,16 @@ class Space:
         self.axes = np.array([*rows, np.cross(rows[0], rows[1])][:3])
         # Cross products hold in these axes only if they are right-handed.
         self.axes[0] *= np.sign(np.linalg.det(self.axes))
+        self._rows: list[Vector] = self.axes.tolist()
+
+    def to_own_axes(self, vector: Vector) -> Vector:
+        """Take a vector in the array's frame. NumPy is slower for so few numbers."""
+        (x, y, z), ((a, b, c), (d, e, f), (g, h, i)) = vector, self._rows
+        return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+    def to_array_frame(self, vector: Vector) -> Vector:
+        (x, y, z), ((a, b, c), (d, e, f), (g, h, i)) = vector, self._rows
+        return a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
 
     def grid(self, spacing: float) -> NDArray[np.float64]:
         """Return unit vectors (points, 3) whose measured parts lie about `spacing` apart."""

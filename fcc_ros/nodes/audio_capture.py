@@ -70,10 +70,9 @@ class AudioCapture(FccNode):
                 self._announce(block.format)
             if sink:
                 sink.on_block(block)
-            self.look_for_subscribers()
+            self.note_input(self._input)
             if self._messages and self._audio.wanted:
                 self._publish(block)
-            self._input.accept()
             self._samples += len(block.data) // block.format.frame_bytes
         if not stop.is_set():
             if sink:

@@ -36,6 +36,7 @@ except ImportError:  # Humble
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SILENCE_LIMIT = 2.0  # seconds without input before it is an error
+_LONG_WAIT = SILENCE_LIMIT / 2
 _SLOWEST = 15.0  # seconds between inputs, beyond which a stream is not slow but broken
 _LOOK_INTERVAL = 0.25  # seconds that a new subscriber may wait
 _LOG_INTERVAL = 10.0  # seconds between repeats of a lasting problem
@@ -63,13 +64,15 @@ class Input:
         self._wait = 0.0  # how long that was
         self._mark = 0.0, 0, 0  # the last good input at a status, and the clock's jumps and time
 
-    def accept(self) -> None:
+    def accept(self) -> float:
+        """Note good input, and return the monotonic time."""
         now = time.monotonic()
         if self._resumed is None:
             self._resumed = now
-        elif SILENCE_LIMIT / 2 < now - self._last_good < _SLOWEST:
+        elif _LONG_WAIT < now - self._last_good < _SLOWEST:
             self._resumed, self._wait = now, now - self._last_good
         self._last_good = now
+        return now
 
     def postpone(self) -> None:
         """Note input that is yet to be judged."""
@@ -83,7 +86,7 @@ class Input:
         """Add what is wrong to `status`. Good input is due every `interval` seconds."""
         now, limit = time.monotonic(), max(SILENCE_LIMIT, 2 * interval)
         # A slow bag waits before every chunk. After an outage, input flows again.
-        is_slow = self._last_good - (self._resumed or 0) < SILENCE_LIMIT / 2
+        is_slow = self._last_good - (self._resumed or 0) < _LONG_WAIT
         silent = now - self._last_good > max(limit, 2 * self._wait * is_slow)
         is_due = self._is_due(limit)
         if self._refusal and now - self._last_bad < SILENCE_LIMIT:
@@ -148,13 +151,18 @@ class FccNode(Node):
 
     def is_heard(self) -> bool:
         """Whether any of the node's own topics has a subscriber now."""
-        return sum(map(Outlet.ask, self._outlets)) > 0
+        is_heard = False
+        for outlet in self._outlets:
+            is_heard |= outlet.ask()
+        return is_heard
 
-    def look_for_subscribers(self) -> None:
-        """Call on every step, to keep each outlet's `wanted` fresh."""
-        if (now := time.monotonic()) > self._next_look:
-            self._next_look = now + _LOOK_INTERVAL
-            self.is_heard()
+    def note_input(self, state: Input) -> bool:
+        """Call on every good block or step. Return whether the outlets' `wanted` were renewed."""
+        if (now := state.accept()) < self._next_look:
+            return False
+        self._next_look = now + _LOOK_INTERVAL
+        self.is_heard()
+        return True
 
     def status(self) -> Status:
         raise NotImplementedError

@@ -13,11 +13,11 @@ from fcc_ros.dsp.delays.estimator import DelayEstimator
 from fcc_ros.dsp.voice.beamformer import Audio, Beamformer
 from fcc_ros.dsp.voice.plan import STREAMS
 from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
-from fcc_ros.nodes.voice_input import VoiceInput
 from fcc_ros.nodes.voice_output import VoiceOutput
 
 if TYPE_CHECKING:
     from fcc_ros.nodes.utterance_output import UtteranceOutput
+    from fcc_ros.nodes.voice_input import VoiceInput
 
 _ANY_SOUND = (
     "the voice follows any sound, a dog or music too: set speech_first or speech_only, in one "
@@ -35,6 +35,8 @@ class BeamformerNode(FccNode):
         self._input, self._output = Input(self.simulated_clock), VoiceOutput(self)
         self._active = self.advertise(Bool, "voice/active", LATCHED)
         self._ids = self.advertise(Int32MultiArray, "voice/ids", LATCHED)
+        topic = self.resolve_topic_name("audio_stamped")
+        self._silence = f"no audio on {topic} for 2 s: see fcc_tdoa"
         self._said_active: bool | None = None
         self._said_ids: list[int] = []
         self._stamp, self._frame_id = 0, self.given["frame_id"]
@@ -43,7 +45,9 @@ class BeamformerNode(FccNode):
         if delays:
             self.voice = Beamformer(delays)
         else:
-            self._topics = VoiceInput(self, self._input, self.prepare, self.publish)
+            from fcc_ros.nodes import voice_input
+
+            self._topics = voice_input.VoiceInput(self, self._input, self.prepare, self.publish)
             self.voice = self._topics.voice
         self._utterances: UtteranceOutput | None = None
         if speech:
@@ -56,13 +60,8 @@ class BeamformerNode(FccNode):
 
     def prepare(self) -> None:
         """Call before a block: only the streams that have a subscriber are computed."""
-        self._input.accept()
-        self.look_for_subscribers()
-        wanted = self.voice.wanted = [False] * STREAMS
-        for stream, outlets in zip(self._routes, self._output.streams, strict=False):
-            wanted[stream] |= any(outlet.wanted for outlet in outlets)
-        if self._utterances:
-            wanted[0] |= self._utterances.wanted
+        if self.note_input(self._input):
+            self._choose_streams()
 
     def publish(self, audio: Audio, stamp: int | None = None, frame_id: str = "") -> None:
         """stamp: the step's. Audio that was held back has none, and follows the last step."""
@@ -70,9 +69,9 @@ class BeamformerNode(FccNode):
             self._stamp, self._frame_id = stamp, frame_id
         self._announce(bool(audio.talker), audio.ids)
         start = self._stamp - round(audio.age * NANOSECONDS)
-        for output, stream in enumerate(self._routes):
-            if self.voice.wanted[stream] and audio.samples.size:
-                self._output.publish(output, audio.samples[stream], start, self._frame_id)
+        for output, stream in self._sent:
+            if data := audio.samples[stream].tobytes():
+                self._output.publish(output, data, start, self._frame_id)
         if self._utterances:
             self._utterances.add(audio, self._stamp, self._frame_id)
 
@@ -94,8 +93,7 @@ class BeamformerNode(FccNode):
         status = Status(f"{'a' if self.voice.focus.talker else 'no'} source is in focus")
         status.values["streams in use"] = sum(self.voice.wanted)
         status.warnings = self._topics.problems if self._topics else []
-        silence = f"no audio on {self.resolve_topic_name('audio_stamped')} for 2 s: see fcc_tdoa"
-        self._input.explain(status, silence, self.given["block_duration"])
+        self._input.explain(status, self._silence, self.given["block_duration"])
         return status
 
     def _configure(self) -> None:
@@ -106,7 +104,18 @@ class BeamformerNode(FccNode):
         if own.max_sources > 1:
             self._routes += focus.channels
             self._output.add_sources(own.max_sources)
+        self._choose_streams()
         self._announce(bool(focus.talker), focus.ids)
+
+    def _choose_streams(self) -> None:
+        wanted = self.voice.wanted = [False] * STREAMS
+        for stream, outlets in zip(self._routes, self._output.streams, strict=False):
+            wanted[stream] |= any(outlet.wanted for outlet in outlets)
+        if self._utterances:
+            wanted[0] |= self._utterances.wanted
+        self._sent = [
+            (output, stream) for output, stream in enumerate(self._routes) if wanted[stream]
+        ]
 
     def _announce(self, active: bool, ids: list[int]) -> None:
         if active != self._said_active:

@@ -76,8 +76,7 @@ class DoaSearch(FccNode):
 
     def publish(self, records: Records, sources: list[Source], stamp: int, frame_id: str) -> None:
         """Publish one step."""
-        self._input.accept()
-        self.look_for_subscribers()
+        self.note_input(self._input)
         if sources and self._doa.wanted:
             self._doa.send(pose_bytes(sources[0], stamp, frame_id))
         if sources and self._degrees.wanted:
@@ -152,12 +151,13 @@ class DoaSearch(FccNode):
         except FccError as error:
             self._input.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
             return
-        steps, stamp = records[None], max(to_stamp(message.header.stamp), 0)
+        stamp = max(to_stamp(message.header.stamp), 0)
         with self.lock:
             self._advance(stamp)
             self.take_poses(self._time)
-            (tracks,) = self.tracker.process(steps, self._time, self.interval, self.odometry)
-            sources = self.selection.select(tracks, steps, 0)
+            self.tracker.adopt(records)
+            tracks = self.tracker.step(records, self._time, self.interval, self.odometry)
+            sources = self.selection.select(tracks, records)
             if self.odometry:
                 self.odometry.locate(sources)
             self.publish(records, sources, stamp, message.header.frame_id)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2
@@ -13,13 +13,16 @@ from std_msgs.msg import Float32MultiArray, MultiArrayDimension
 from fcc_ros.audio.pcm import Block, StreamFormat
 from fcc_ros.audio.simulated_clock import LEAST_RISE
 from fcc_ros.config.parameters import Parameters
-from fcc_ros.dsp.delays.estimator import Pairs
+from fcc_ros.dsp.delays.pairs import Step
 from fcc_ros.dsp.health.faults import Fault, power_to_db
-from fcc_ros.nodes.audio_input import AudioInput
+from fcc_ros.dsp.records import Floats, Records
 from fcc_ros.nodes.base import FccNode, Input, Status
 from fcc_ros.nodes.block_input import BlockInput
 from fcc_ros.nodes.view import OWN_SHARE_KEY
-from fcc_ros.nodes.wire import cloud_bytes
+from fcc_ros.nodes.wire import cloud_stencil
+
+if TYPE_CHECKING:
+    from fcc_ros.nodes.audio_input import AudioInput
 
 
 class FccTdoa(FccNode):
@@ -33,52 +36,57 @@ class FccTdoa(FccNode):
         self.input, self._block_stamp, self._stamp = Input(self.simulated_clock), 0, 0
         self._topics: AudioInput | None = None
         self._tdoa = self.advertise(PointCloud2, "tdoa")
-        self._lists = {
-            "tdoa": self.advertise(Float32MultiArray, "tdoa/delays"),
-            "angle": self.advertise(Float32MultiArray, "tdoa/angles"),
-        }
+        self._records: Records | None = None  # with _frame_id, what _stencil was chosen for
+        self._frame_id = ""
+        self._delays = self.advertise(Float32MultiArray, "tdoa/delays")
+        self._angles = self.advertise(Float32MultiArray, "tdoa/angles")
+        topic = self.resolve_topic_name("audio_stamped")
+        self._silence = f"no audio on {topic} for 2 s: see audio_capture"
 
     def subscribe(self, on_block: Callable[[Block, str], None]) -> None:
-        self._topics = AudioInput(self, self.input, self.blocks.format, on_block)
+        from fcc_ros.nodes import audio_input
+
+        self._topics = audio_input.AudioInput(self, self.input, self.blocks.format, on_block)
 
     def on_block(self, block: Block, frame_id: str) -> None:
         """Run this node's stage alone."""
         with self.lock:
-            pairs = self.delays.process(self.convert(block))
-            self.publish(pairs, self.stamps_of(pairs, block), self.blocks.frame_of(frame_id))
+            for step in self.delays.process(self.convert(block)).steps:
+                self.publish(
+                    step.records, self.stamp_of(step, block), self.blocks.frame_of(frame_id)
+                )
 
     def convert(self, block: Block) -> NDArray[Any]:
-        if self.blocks.adopt(block.format):
+        """Call first for each block. Raises FccError if its format does not suit the array."""
+        if block.format is not self.blocks.format and self.blocks.adopt(block.format):
             self.inform(self.delays.describe())
-        return self.blocks.samples_of(block)
-
-    def stamps_of(self, pairs: Pairs, block: Block) -> list[int]:
-        """Return the stamp of each step that the block completed. Call it once a block."""
         if block.stamp < self._block_stamp:  # time has jumped back
             self._stamp = 0
-        self._block_stamp, stamps = block.stamp, []
-        first = self.delays.samples_taken - len(pairs.samples)
-        for newest in pairs.newest_samples:
-            # Blocks overlap in a simulated time that is slower than the audio.
-            stamp = block.stamp + block.format.nanoseconds(newest - first)
-            self._stamp = max(stamp, self._stamp + LEAST_RISE)
-            stamps.append(self._stamp)
-        return stamps
+        self._block_stamp = block.stamp
+        self.note_input(self.input)
+        return self.blocks.samples_of(block)
 
-    def publish(self, pairs: Pairs, stamps: list[int], frame_id: str) -> None:
-        self.input.accept()
-        self.look_for_subscribers()
-        if not (self._tdoa.wanted or any(outlet.wanted for outlet in self._lists.values())):
-            return
-        for records, stamp in zip(pairs.records, stamps, strict=True):
-            if self._tdoa.wanted:
-                self._tdoa.send(cloud_bytes(records, stamp, frame_id))
-            for name, outlet in self._lists.items():
-                if outlet.wanted:
-                    message = Float32MultiArray(data=array.array("f", records[name].tobytes()))
-                    size = len(records)
-                    message.layout.dim = [MultiArrayDimension(label="pair", size=size, stride=size)]
-                    outlet.publish(message)
+    def stamp_of(self, step: Step, block: Block) -> int:
+        """Call once for each step that the block completed."""
+        stamp, least = (
+            block.stamp + block.format.nanoseconds(step.end - 1),
+            self._stamp + LEAST_RISE,
+        )
+        # Blocks overlap in a simulated time that is slower than the audio.
+        self._stamp = stamp if stamp > least else least
+        return self._stamp
+
+    def publish(self, records: Records, stamp: int, frame_id: str) -> None:
+        """Publish one step."""
+        if self._tdoa.wanted:
+            if records is not self._records or frame_id != self._frame_id:
+                self._records, self._frame_id = records, frame_id
+                self._stencil = cloud_stencil(records, frame_id)
+            self._tdoa.send(self._stencil.fill(stamp, records))
+        if self._delays.wanted:
+            self._delays.publish(_list_of(records["tdoa"]))
+        if self._angles.wanted:
+            self._angles.publish(_list_of(records["angle"]))
 
     def apply(self, changes: dict[str, Any]) -> None:
         self.delays.update(**changes)
@@ -91,9 +99,7 @@ class FccTdoa(FccNode):
         if self._topics:
             self._topics.explain(status)
         else:
-            topic = self.resolve_topic_name("audio_stamped")
-            silence = f"no audio on {topic} for 2 s: see audio_capture"
-            self.input.explain(status, silence, self.given["block_duration"])
+            self.input.explain(status, self._silence, self.given["block_duration"])
         return status
 
     def measurements(self) -> dict[str, Any]:
@@ -106,3 +112,9 @@ class FccTdoa(FccNode):
         if (share := delays.own_share) is not None:
             values[OWN_SHARE_KEY] = round(100 * share)
         return values
+
+
+def _list_of(values: Floats) -> Float32MultiArray:
+    message = Float32MultiArray(data=array.array("f", values.tobytes()))
+    message.layout.dim = [MultiArrayDimension(label="pair", size=len(values), stride=len(values))]
+    return message

@@ -42,19 +42,24 @@ class Graph:
             except FccError as error:
                 return tdoa.input.refuse(str(error))
             time, rate = block.stamp / NANOSECONDS, block.format.sample_rate
-            doa.take_poses(time + len(samples) / rate)
+            if doa.odometry:
+                doa.take_poses(time + len(samples) / rate)
             if beamformer:
                 beamformer.prepare()
 
-            start = time - tdoa.delays.samples_taken / rate
+            start, frame_id = (
+                time - tdoa.delays.samples_taken / rate,
+                tdoa.blocks.frame_of(frame_id),
+            )
             pairs, reports, audio = self._pipeline.run(samples, start)
 
-            stamps, frame_id = tdoa.stamps_of(pairs, block), tdoa.blocks.frame_of(frame_id)
-            for step, stamp in enumerate(stamps):
-                doa.publish(pairs.records[step], reports[step].sources, stamp, frame_id)
+            for index, step in enumerate(pairs.steps):
+                stamp = tdoa.stamp_of(step, block)
+                doa.publish(step.records, reports[index].sources, stamp, frame_id)
                 if beamformer:
-                    beamformer.publish(audio[step], stamp, frame_id)
-            return tdoa.publish(pairs, stamps, frame_id)
+                    beamformer.publish(audio[index], stamp, frame_id)
+                tdoa.publish(step.records, stamp, frame_id)
+            return None
 
     def flush(self) -> None:
         """Publish the voice that is held back, before a gap or at a file's end."""

@@ -77,5 +77,6 @@ class VoiceInput:
             if after_gap:
                 self._publish(self.voice.finish(self._buffer.flush()))
                 delays.mark_gap()
-            step = self._buffer.flush(delays.process(samples).samples)
+            self._buffer.add(delays.process(samples).samples)
+            step = self._buffer.flush()
             self._publish(self.voice.process(step, sources), stamp, self._frame_id)

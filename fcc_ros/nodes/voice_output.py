@@ -51,14 +51,13 @@ class VoiceOutput:
             topic = f"voice/source_{number}/audio_stamped"
             self.streams.append([self._node.advertise(self.stamped, topic, _DEPTH)])
 
-    def publish(self, stream: int, samples: NDArray[Any], stamp: int, frame_id: str) -> None:
-        """samples: (n,), int16. stamp: nanoseconds, of the first."""
-        data = samples.astype("<i2", copy=False).tobytes()
+    def publish(self, stream: int, data: bytes, stamp: int, frame_id: str) -> None:
+        """data: S16LE. stamp: nanoseconds, of the first sample."""
         for chunk, start in self._chunks(stream, data, stamp) if self._chunked else [(data, stamp)]:
             for outlet in self.streams[stream]:
                 if outlet.wanted:
                     kind = self._plain if outlet is self._audio else self.stamped
-                    outlet.send(_stencil(kind, len(chunk), frame_id).fill(max(start, 0), chunk))
+                    outlet.send(_stencil(kind, len(chunk), frame_id).fill(start, chunk))
 
     def _chunks(self, stream: int, data: bytes, stamp: int) -> list[tuple[bytes, int]]:
         size, end = 2 * _PORTAUDIO_CHUNK, stamp + len(data) // 2 * _SAMPLE_NANOSECONDS

@@ -21,11 +21,11 @@ from sensor_msgs.msg import PointCloud2, PointField
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.dsp.records import Records
 from fcc_ros.dsp.source import Field, Source
-from fcc_ros.dsp.space import direction_to_angles
 from fcc_ros.messages import POINT_TYPES
 
 _STAMP = struct.Struct("<iI")
 _STAMP_START = 4  # after CDR's own header
+_LAST_STAMP = 2**31 * NANOSECONDS - 1
 _QUATERNION = struct.Struct("<4d")
 
 
@@ -40,19 +40,26 @@ def to_stamp(time: Time) -> int:
 
 def orientation_of(source: Source) -> tuple[float, float, float, float]:
     """Return the quaternion (x, y, z, w) that turns +x toward the source, without roll."""
-    azimuth, elevation = direction_to_angles(source.direction)
-    yaw, pitch = azimuth / 2, -elevation / 2
-    sin, cos = math.sin(pitch), math.cos(pitch)
-    return -math.sin(yaw) * sin, math.cos(yaw) * sin, math.sin(yaw) * cos, math.cos(yaw) * cos
+    # By half-angle formulas, since libm's sines and arctangents are slow to page in after a sleep.
+    x, y, z = source.direction
+    level = math.sqrt(x * x + y * y)
+    if x < 0:  # where level + x would cancel
+        cos_yaw, sin_yaw = (y, level - x) if y >= 0 else (-y, x - level)
+    else:
+        cos_yaw, sin_yaw = level + x or 1.0, y
+    cos_pitch, sin_pitch = math.sqrt(level * level + z * z) + level or 1.0, -z
+    a, b, c, w = -sin_yaw * sin_pitch, cos_yaw * sin_pitch, sin_yaw * cos_pitch, cos_yaw * cos_pitch
+    size = math.sqrt(a * a + b * b + c * c + w * w)
+    return a / size, b / size, c / size, w / size
 
 
 def to_quaternion(parts: tuple[float, ...]) -> Quaternion:
     return Quaternion(**dict(zip("xyzw", parts, strict=True)))
 
 
-def cloud_bytes(records: Records, stamp: int, frame_id: str) -> bytes:
-    """Return a serialised PointCloud2 of records (count,)."""
-    return _cloud_stencil(records.dtype, len(records), frame_id).fill(stamp, records.tobytes())
+def cloud_stencil(records: Records, frame_id: str) -> Stencil:
+    """Return the stencil of a PointCloud2 whose payload is records (count,) like these."""
+    return _cloud_stencil(records.dtype, len(records), frame_id)
 
 
 def sources_bytes(
@@ -76,14 +83,16 @@ class Stencil:
         whole = serialize_message(message)
         start = whole.rindex(placeholder)
         self._lead = whole[:_STAMP_START]
-        self._stamp_size = _STAMP.size if hasattr(message, "header") else 0
-        self._middle = whole[_STAMP_START + self._stamp_size : start]
+        self._is_stamped = hasattr(message, "header")
+        self._middle = whole[_STAMP_START + _STAMP.size * self._is_stamped : start]
         self._end = whole[start + len(placeholder) :]
 
-    def fill(self, stamp: int, payload: bytes) -> bytes:
-        seconds, nanoseconds = divmod(stamp, NANOSECONDS)
-        time = _STAMP.pack(min(seconds, 2**31 - 1), nanoseconds)
-        return b"".join((self._lead, time[: self._stamp_size], self._middle, payload, self._end))
+    def fill(self, stamp: int, payload: Any) -> bytes:
+        """payload: bytes, or a contiguous array."""
+        if not 0 <= stamp <= _LAST_STAMP:
+            stamp = _LAST_STAMP * (stamp > 0)
+        time = _STAMP.pack(stamp // NANOSECONDS, stamp % NANOSECONDS) if self._is_stamped else b""
+        return b"".join((self._lead, time, self._middle, payload, self._end))
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import pytest
 from kernel_cases import CASES, assert_equal_within_float32, make_case
 from sounds import RATE, SQUARE, arriving, ring, white, with_hiss
 
-from fcc_ros import Localizer, TdoaEstimator
+from fcc_ros import Localizer, MicArray, TdoaEstimator
 from fcc_ros.dsp.delays import _kernel, native
 from fcc_ros.dsp.kernel import variants
 from fcc_ros.dsp.records import HEALTH
@@ -150,3 +150,30 @@ def test_without_the_kernel_numpy_takes_over_with_a_warning(monkeypatch):
     assert "NumPy" in localizer.describe()
     source = localizer.process(arriving(white(0.3), 30))[-1].sources[0]
     assert np.degrees(source.azimuth) == pytest.approx(30, abs=1)
+
+
+@pytest.mark.parametrize("seed", CASES[:8])
+def test_reusing_the_pairs_changes_no_bit(seed):
+    array, rate, settings, samples = make_case(seed)
+    fresh, reusing = (TdoaEstimator(array, rate, **settings) for _ in range(2))
+    reusing.reuses_pairs, step, start, reused = True, fresh.plan.framing.step, 0, 0
+    arrays, last = {size: samples[:size].copy() for size in (step, 7, 2 * step)}, None
+    for turn, size in enumerate([step] * 3 + [7, 7] + [step] * 4 + [2 * step] * 2):
+        arrays[size][:] = samples.take(range(start, start + size), axis=0, mode="wrap")
+        if turn == 7:
+            fresh.mark_gap(100), reusing.mark_gap(100)
+        expected, pairs = fresh.process(arrays[size]), reusing.process(arrays[size])
+        assert b"".join(s.records.tobytes() for s in pairs.steps) == expected.records.tobytes()
+        assert pairs.time.tolist() == expected.time.tolist()
+        start, reused, last = start + size, reused + (pairs is last), pairs
+    assert reused == (5 if last.samples is arrays[2 * step] else 0)
+
+
+@pytest.mark.parametrize("kernel", [*variants.VARIANTS, "numpy"])
+@pytest.mark.parametrize(("dtype", "scale"), [("i2", 2**15), ("i4", 2**31), ("f4", 1), ("f8", 1)])
+def test_the_microphones_come_as_floats_with_a_full_scale_of_one(kernel, dtype, scale):
+    array = MicArray(SQUARE.positions, channels=[4, 1, 2, 0], device_channels=6)
+    floats = np.random.default_rng(0).integers(-128, 128, (50, 6)) / 128
+    estimator = TdoaEstimator(array, RATE, kernel=kernel)
+    samples = estimator.process((floats * scale).astype(dtype)).samples
+    assert estimator.to_floats(samples).tolist() == floats[:, [4, 1, 2, 0]].tolist()

@@ -4,7 +4,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-from direction_cases import CASES, TIMING, assert_same_sources, make_case, run
+from direction_cases import CASES, assert_same_sources, make_case, run
 from sounds import RATE, SQUARE, ring
 
 from fcc_ros import Localizer, Source
@@ -71,7 +71,7 @@ def test_bad_buffers_are_refused_at_the_boundary():
     for method, *arguments in [
         (finder.tune, tuning[1:]),
         (finder.tune, 0 * tuning),
-        (finder.set_timing, *TIMING, np.zeros(20, "f4")),
+        (finder.set_timing, 0.064, 0.064, 0.04, np.zeros(20, "f4")),
         (finder.step, records[0, 1:]),
         (finder.averaged_peaks, records[:2]),
         (finder.set_id, 8, 0),

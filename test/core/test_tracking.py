@@ -111,7 +111,8 @@ def test_records_without_the_sounds_description_still_give_two_talkers():
     steps = np.array([checked_records(step[old], 1000) for step in steps])
     tracker = Tracker(DoaSettings(max_sources=4), choose_kernel("auto"))
     select = Selection(tracker).select
-    found = [select(tracks, steps, n) for n, tracks in enumerate(tracker.process(steps, 0, 0.064))]
+    tracker.adopt(steps[0])
+    found = [select(tracker.step(step, 0.064 * n, 0.064), step) for n, step in enumerate(steps)]
     azimuths = np.degrees([source.azimuth for sources in found for source in sources])
     near = np.array([gap(azimuths, azimuth) < 10 for azimuth in (20, -100)])
     assert near.sum(axis=1).min() > 38 and near.any(axis=0).mean() > 0.95

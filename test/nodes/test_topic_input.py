@@ -21,7 +21,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 
 from fcc_ros import TdoaEstimator
-from fcc_ros.nodes.wire import cloud_bytes, to_time
+from fcc_ros.nodes.wire import cloud_stencil, to_time
 
 
 def encoded(azimuth, sample_format="S16LE", rate=RATE):
@@ -194,7 +194,8 @@ def test_a_malformed_tdoa_never_kills_doa_search(graph, poses):
     records = TdoaEstimator(SQUARE, RATE).process(arriving(voice(0.2), 40)).records[1]
 
     def good(chosen=records):
-        return deserialize_message(cloud_bytes(chosen, time.time_ns(), "a"), PointCloud2)
+        raw = cloud_stencil(chosen, "a").fill(time.time_ns(), chosen.tobytes())
+        return deserialize_message(raw, PointCloud2)
 
     rng = np.random.default_rng(0)
     for trial in range(300):

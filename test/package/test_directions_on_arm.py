@@ -1,5 +1,6 @@
 """The directions' kernel on ARM, under qemu."""
 
+from dataclasses import astuple
 from functools import cache
 from pathlib import Path
 
@@ -19,8 +20,8 @@ HOT_LOOPS = ["upsample", "best_grid_point", "subtract_peak", "predict", "update"
 @cache
 def case_and_expectation(seed):
     geometry, tuning, turn, records = make_case(seed)
-    parts = [*kernel_tables(geometry), kernel_tuning(Model(), tuning), np.float32(TIMING)]
-    parts += [kernel_turn(turn) if turn else np.zeros(0), records]
+    parts = [*kernel_tables(geometry), kernel_tuning(Model(), tuning), np.float32(astuple(TIMING))]
+    parts += [np.frombuffer(kernel_turn(turn), "f4"), records]
     return pack_case(parts), run(NumpyEngine(geometry, Model()), tuning, turn, records)[0]
 
 

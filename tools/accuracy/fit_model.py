@@ -71,10 +71,11 @@ def add_case(scene: Scene) -> None:
 
 def track_with(model: Model, case: Case) -> Track:
     case.tracker.restart(model)
-    steps = case.tracker.process(case.records, case.times[0], BlockSettings.block_duration)
-    select = Selection(case.tracker).select
-    sources = (select(tracks, case.records, step) for step, tracks in enumerate(steps))
-    return Track.of(list(map(Report, case.times, sources)))
+    step, select = case.tracker.step, Selection(case.tracker).select
+    interval, steps = BlockSettings.block_duration, zip(case.records, case.times, strict=True)
+    return Track.of(
+        [Report(time, select(step(records, time, interval), records)) for records, time in steps]
+    )
 
 
 def _creak_cost(model: Model) -> float:

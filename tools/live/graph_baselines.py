@@ -20,7 +20,9 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 
-BLOCK = 0.064  # seconds
+# Seconds. A process that wakes just after another finds the shared libraries in the caches. So the
+# floor's period is a little over the graph's 64 ms, and in 10 s it passes through every phase.
+BLOCK = 0.0644
 HOP, HOP_BYTES = 0.016, 256 * 4 * 2
 
 

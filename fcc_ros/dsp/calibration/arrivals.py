@@ -12,7 +12,8 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import TdoaSettings
 from fcc_ros.dsp.calibration import constants as const
 from fcc_ros.dsp.delays.constants import LAG_MARGIN
-from fcc_ros.dsp.delays.estimator import DelayEstimator, Pairs
+from fcc_ros.dsp.delays.estimator import DelayEstimator
+from fcc_ros.dsp.delays.pairs import Pairs
 from fcc_ros.dsp.delays.peak import interpolate_peaks
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.propagation import MOST_STRETCH

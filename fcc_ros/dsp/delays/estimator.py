@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,8 +12,8 @@ from fcc_ros.config.settings import TdoaSettings, check_sample_rate
 from fcc_ros.dsp.delays.angles import SphereAngles
 from fcc_ros.dsp.delays.mask import Interference
 from fcc_ros.dsp.delays.native import NativeEngine
+from fcc_ros.dsp.delays.pairs import Pairs
 from fcc_ros.dsp.delays.plan import make_plan, make_tuning, top_bin_for
-from fcc_ros.dsp.delays.reference import NumpyEngine
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.health.channels import ChannelGuard, describe_faults
 from fcc_ros.dsp.health.faults import Fault
@@ -25,57 +24,21 @@ from fcc_ros.dsp.records import HEALTH, Floats, Records
 from fcc_ros.dsp.wiring import DelayLine
 from fcc_ros.errors import FccError, shown
 
+if TYPE_CHECKING:
+    from fcc_ros.dsp.delays.reference import NumpyEngine
+
 _KERNEL_TYPES = frozenset(map(np.dtype, ["int16", "int32", "float32", "float64"]))
-
-
-class _Field:
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, pairs: Pairs, owner: type) -> Floats:
-        return pairs.records[self._name]
-
-
-@dataclass(eq=False)
-class Pairs:
-    """The steps that one call completed. Pairs run (0, 1), (0, 2), ..., (1, 2), ...
-
-    time: (steps,), seconds from the stream's start to each step's newest sample.
-    tdoa: (steps, pairs), seconds: arrival at the first microphone minus arrival at the second.
-    angle: (steps, pairs), radians between the baseline and the direction.
-    confidence: (steps, pairs), 0 to 1.
-    correlation: (steps, pairs, lags), centred on lag 0.
-    records: (steps, pairs), every field of a /tdoa message.
-    health: (steps, mics), each microphone's mean power, its fault and its trust.
-    newest_samples: the number of each step's newest sample.
-    samples: (n, channels), the call's samples, with a rotation of the channels undone and the
-        whole samples of `delays` taken out. Where there is neither, it is the caller's array.
-    """
-
-    records: Records
-    health: Records
-    newest_samples: range
-    sample_rate: int
-    samples: NDArray[Any]
-
-    tdoa = _Field()
-    angle = _Field()
-    confidence = _Field()
-    correlation = _Field()
-
-    @property
-    def time(self) -> Floats:
-        return np.array(self.newest_samples, float) / self.sample_rate
-
-    def __len__(self) -> int:
-        return len(self.records)
 
 
 class DelayEstimator:
     """The pipeline's first stage. fcc_ros.TdoaEstimator explains its use.
 
     interference: what the onset weights keep out. It needs a MicArray.
+    reuses_pairs: a call may overwrite the Pairs of the one before, which spares a live stream all
+        calls into NumPy. After a block's wait those cost more than the kernel does.
     """
+
+    reuses_pairs = False
 
     _SLACK = 0.0  # seconds by which a delay may exceed what the positions allow
 
@@ -96,6 +59,7 @@ class DelayEstimator:
         else:
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
         self._mics = self.array or array
+        self._last: Pairs | None = None
         self.restart(sample_rate)
 
     def restart(self, sample_rate: int) -> None:
@@ -111,38 +75,37 @@ class DelayEstimator:
 
     def process(self, samples: ArrayLike) -> Pairs:
         """Take samples (n, channels), float or integer PCM. Return the steps that they complete."""
-        block = to_kernel_type(samples)
-        if block.shape[1] != self._channel_count:
-            self._map_channels(block.shape[1])
-        if self._rotation:
-            block = self._rotation.undo(block)
-        if self._delay_line:
-            block = self._delay_line.process(block)
-        step, taken = self._framing.step, self.samples_taken
-        newest = range(taken + step - self._into_step - 1, taken + len(block), step)
-        records = np.empty(
-            (len(newest), len(self.plan.blank_records)), self.plan.blank_records.dtype
-        )
-        health = np.empty((len(newest), len(self.channels)), HEALTH)
-
-        if self.engine.process(block, self.channels, records, health):
+        pairs = self._last
+        if pairs is None or samples is not pairs.samples:
+            pairs = self._pairs_for(samples)
+        pairs.first_sample, records, health = self.samples_taken, pairs.records, pairs.health
+        if self.engine.process(pairs.samples, self.channels, records, health):
             for index in np.flatnonzero(health["fault"].any(axis=1)):
                 self._guard.apply(records[index], health[index], self._steps_done + int(index))
-        if self._sphere_angles and newest:
+        count, steps = len(pairs.samples), len(records)
+        self.samples_taken += count
+        self._into_step += count - steps * self._framing.step
+        if not steps:
+            return pairs
+        self._steps_done += steps
+        self._recent_health = health
+        if self._sphere_angles:
             self._sphere_angles.apply(records)
-        self._into_step = (self._into_step + len(block)) % step
-        self.samples_taken += len(block)
-        if self._rotation and self._rotation.sure_for < len(block):
-            unsure = np.array(newest) < self.samples_taken - self._rotation.sure_for
+        if self._rotation and self._rotation.sure_for < count:
+            unsure = np.array(pairs.ends) <= count - self._rotation.sure_for
             records["weight"][unsure] = records["confidence"][unsure] = 0
-        self._steps_done += len(newest)
-        if newest:
-            self._recent_health = health
-        return Pairs(records, health, newest, self._framing.sample_rate, block)
+        return pairs
+
+    def to_floats(self, samples: NDArray[Any]) -> NDArray[np.float32]:
+        """Return the microphones (n, mics) of Pairs.samples, with a full scale of 1."""
+        floats = np.empty((len(samples), len(self.channels)), np.float32)
+        self.engine.to_floats(samples, self.channels, floats)
+        return floats
 
     def mark_gap(self, lost_samples: int = 0) -> None:
         """Say that audio is missing before the next sample, so that no frame spans the gap."""
         self.engine.mark_gap()
+        self._last = None
         self._into_step -= self._into_step % self._framing.hop
         self.samples_taken += lost_samples
         if self._rotation:
@@ -189,14 +152,14 @@ class DelayEstimator:
     @property
     def problems(self) -> list[str]:
         """What was wrong with the microphones on the last step, each with its cure."""
-        problems = describe_faults(self.health, self.channels.tolist(), self.array)
+        health, channels = self._recent_health.tolist()[-1], self.channels.tolist()
+        problems = describe_faults(health, channels, self.array)
         if not problems:
-            pairs, channels = self.plan.blank_records, self.channels.tolist()
-            problems = describe_incoherence(self.engine.peaks(), pairs, channels)
+            problems = describe_incoherence(self.engine.peaks(), self.plan.blank_records, channels)
+        elif not self.can_resolve and (self.health["fault"] != Fault.DEAD).any():
+            problems.append("too few working microphones are left to give a direction")
         if self._rotation and self._rotation.is_lost:
             problems.insert(0, UNKNOWN_ROTATION)
-        if not self.can_resolve and (self.health["fault"] != Fault.DEAD).any():
-            problems.append("too few working microphones are left to give a direction")
         return problems
 
     def describe(self) -> str:
@@ -213,19 +176,39 @@ class DelayEstimator:
     def _start(self, framing: Framing, settings: TdoaSettings) -> None:
         plan = make_plan(self._mics, framing, settings, self.interference, self._SLACK)
         tuning = make_tuning(plan, settings)
-        self.engine: NumpyEngine | NativeEngine = (
-            NumpyEngine(plan, tuning)
-            if self.kernel == "numpy"
-            else NativeEngine(plan, tuning, self.kernel)
-        )
+        if self.kernel == "numpy":
+            from fcc_ros.dsp.delays import reference
+
+            self.engine: NumpyEngine | NativeEngine = reference.NumpyEngine(plan, tuning)
+        else:
+            self.engine = NativeEngine(plan, tuning, self.kernel)
         self.plan, self._framing = plan, framing
         self._into_step = 0
+        self._last = None
         self._guard = ChannelGuard(plan.blank_records, self._framing, self.array is not None)
         self._sphere_angles: SphereAngles | None = None
         if self.array and self.array.sphere_radius:
             self._sphere_angles = SphereAngles(
                 self.array, plan.blank_records, settings.speed_of_sound
             )
+
+    def _pairs_for(self, samples: ArrayLike) -> Pairs:
+        """Check and align a call's samples, and make room for its steps."""
+        block = to_kernel_type(samples)
+        if block.shape[1] != self._channel_count:
+            self._map_channels(block.shape[1])
+        if self._rotation:
+            block = self._rotation.undo(block)
+        if self._delay_line:
+            block = self._delay_line.process(block)
+        step, blank = self._framing.step, self.plan.blank_records
+        ends = range(step - self._into_step, len(block) + 1, step)
+        records = np.empty((len(ends), len(blank)), blank.dtype)
+        health = np.empty((len(ends), len(self.channels)), HEALTH)
+        pairs = Pairs(records, health, block, ends, self._framing.sample_rate)
+        # The same array then ends its steps in the same places each time.
+        self._last = pairs if self.reuses_pairs and not len(block) % step else None
+        return pairs
 
     def _map_channels(self, count: int) -> None:
         if self.array:

@@ -71,6 +71,6 @@ def compute_bases(top_bin: int, reach: int, margin: int, rank: int) -> Bases:
     even, even_entries = factor(np.cos(phases), min((rank + 1) // 2, full_rank + 1))
     odd, odd_entries = factor(np.sin(phases), min(rank // 2, full_rank, middle))
     entries = np.hstack([even_entries, 1j * odd_entries])
-    missed = (np.exp(1j * phases) - entries @ np.vstack([even, odd]))[np.abs(lags) <= reach]
-    error = float(np.sqrt(np.mean(np.abs(missed) ** 2)))
+    missed = (np.cos(phases) - even_entries @ even) ** 2 + (np.sin(phases) - odd_entries @ odd) ** 2
+    error = math.sqrt(missed[np.abs(lags) <= reach].mean())
     return Bases(even, odd, np.exp(1j * turn_per_bin * middle) * entries, error)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from fcc_ros.dsp.delays.plan import Plan, Tuning
 from fcc_ros.dsp.kernel.structs import pack_struct
-from fcc_ros.dsp.records import Floats
 
 # Mirrors fcc_stage in delays.h.
 STAGES = ("input", "fft", "weights", "cross_spectrum", "correlation", "peak")
@@ -53,12 +52,13 @@ class NativeEngine:
         self.correlator = _kernel.Correlator(variant, *kernel_tables(plan))
         self.process, self.mark_gap = self.correlator.process, self.correlator.mark_gap
         self.flipped, self.own_share = self.correlator.flipped, self.correlator.own_share
+        self.to_floats = self.correlator.to_floats
         if plan.mask:
             self.correlator.set_mask(*plan.mask.kernel_tables())
         self.tune(tuning)
 
-    def peaks(self) -> Floats:
-        return np.frombuffer(self.correlator.peaks(), np.float32)
+    def peaks(self) -> list[float]:
+        return [*memoryview(self.correlator.peaks()).cast("f")]
 
     def tune(self, tuning: Tuning) -> None:
         gains = tuning.gains.astype(np.float32)

@@ -62,9 +62,14 @@ class NumpyEngine:
         """Return the robot's part of the recent sound, 0 to 1."""
         return self._mask.share if self._mask else 0.0
 
-    def peaks(self) -> Floats:
-        """Return (pairs,): the sum of each pair's recent peaks."""
-        return self._polarity.peaks
+    def peaks(self) -> list[float]:
+        """Return the sum of each pair's recent peaks."""
+        return [*self._polarity.peaks]
+
+    def to_floats(self, samples: NDArray[Any], channels: NDArray[np.int32], floats: Floats) -> None:
+        """Fill floats (n, mics), with a full scale of 1."""
+        with np.errstate(over="ignore"):  # the beams mute what overflows
+            floats[:] = to_unit_scale(samples[:, channels])
 
     def process(
         self, samples: NDArray[Any], channels: NDArray[np.int32], records: Records, health: Records

@@ -61,7 +61,7 @@ def circle(
 def turn(state: Gaussian, by: Turn, side: float, geometry: Geometry) -> Gaussian:
     """Apply the array's own motion. Not knowing a flat array's side adds to the covariance."""
     transition = np.eye(4)
-    transition[:3, :3] = geometry.measured[:, None] * by.since_last
+    transition[:3, :3] = geometry.measured[:, None] * np.reshape(by.since_last, (3, 3))
     cosines, behind = (geometry.unfold(state.mean[:3], which) for which in (side, -side))
     mean, mirrored = (transition @ np.r_[each, state.mean[3]] for each in (cosines, behind))
     side_ambiguity = np.outer(mean - mirrored, mean - mirrored)

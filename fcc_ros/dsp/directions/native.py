@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +15,8 @@ from fcc_ros.dsp.directions.geometry import Geometry, upsampling_filter
 from fcc_ros.dsp.directions.step import Timing, Track, Tuning, Turn
 from fcc_ros.dsp.kernel.structs import pack_struct
 from fcc_ros.dsp.source import Source
+
+_TURN = struct.Struct("=24f")
 
 
 def kernel_tables(geometry: Geometry) -> list[NDArray[Any]]:
@@ -41,9 +44,9 @@ def kernel_tuning(model: Model, tuning: Tuning) -> NDArray[Any]:
     return pack_struct([peaks, zone.is_everywhere], [zone.lowest, zone.highest, least, *numbers])
 
 
-def kernel_turn(turn: Turn) -> NDArray[np.float32]:
-    """Return fcc_turn."""
-    return np.concatenate(turn, axis=None, dtype=np.float32)
+def kernel_turn(turn: Turn | None) -> bytes:
+    """Return fcc_turn, or nothing."""
+    return _TURN.pack(*turn.since_last, *turn.to_stamp, *turn.up, *turn.travel) if turn else b""
 
 
 class NativeEngine:
@@ -60,7 +63,7 @@ class NativeEngine:
         self._finder.tune(kernel_tuning(self._model, tuning))
 
     def set_timing(self, timing: Timing, turn: Turn | None) -> None:
-        self._finder.set_timing(*timing, kernel_turn(turn) if turn else b"")
+        self._finder.set_timing(timing.elapsed, timing.interval, timing.latency, kernel_turn(turn))
 
     def diagnostics(self) -> Diagnostics:
         return Diagnostics(*self._finder.diagnostics())

@@ -42,8 +42,8 @@ class NumpyEngine:
     def step(self, records: Records) -> list[Track]:
         """Take records (pairs,). Return the confirmed tracks, the dominant one first."""
         timing, turn = self._timing, self._turn
-        self._timing = timing._replace(elapsed=timing.interval)
-        up = turn.up if turn else self._geometry.space.axes[:, 2]
+        self._timing = replace(timing, elapsed=timing.interval)
+        up = np.array(turn.up) if turn else self._geometry.space.axes[:, 2]
         self._filter.predict(timing.elapsed, up, turn)
         self._diagnostics.electrical *= math.exp(-timing.elapsed / const.ELECTRICAL_TIME)
         peaks, curves = self._find_peaks(records, timing.interval)
@@ -52,7 +52,8 @@ class NumpyEngine:
         self._filter.rank(self._search, curves, bandwidth_khz)
         rms, onset_rms = records[0][["rms", "onset_rms"]].tolist()
         self._levels.update(self._filter.tracks, rms, onset_rms, timing.elapsed)
-        return self._confirm(timing.latency, up, turn.to_stamp if turn else np.eye(3))
+        to_stamp = np.reshape(turn.to_stamp, (3, 3)) if turn else np.eye(3)
+        return self._confirm(timing.latency, up, to_stamp)
 
     def set_id(self, index: int, id: int) -> None:
         """A track with an id is remembered through pauses."""

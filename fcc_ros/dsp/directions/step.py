@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from fcc_ros.dsp.directions.zone import Zone
-from fcc_ros.dsp.records import Floats
 from fcc_ros.dsp.source import Source
-from fcc_ros.dsp.space import Vector
+from fcc_ros.dsp.space import Matrix, Vector
 
 
-class Timing(NamedTuple):
+@dataclass(slots=True)
+class Timing:
     """In seconds."""
 
     elapsed: float  # since the step before, which is longer than the interval after a gap
@@ -18,7 +19,8 @@ class Timing(NamedTuple):
     latency: float  # from the middle of a block's sound to its stamp
 
 
-class Track(NamedTuple):
+@dataclass(slots=True)
+class Track:
     """A source, with what the later stages need to know beside what is reported."""
 
     source: Source  # until the track is identified, its id is -1 less the track's index
@@ -33,13 +35,14 @@ class Tuning(NamedTuple):
     least_existence: float = 0.5  # down to which a track with an id is given
 
 
-class Turn(NamedTuple):
+@dataclass(slots=True)
+class Turn:
     """How the array's own motion changes a still source's direction, in the array's own axes."""
 
-    since_last: Floats  # (3, 3), from the middle of the block before to the middle of this one
-    to_stamp: Floats  # (3, 3), from there to the stamp
-    up: Floats  # (3,), the world's vertical
-    travel: Floats  # (3,), the array's way between those two middles, over the sources' distance
+    since_last: Matrix  # from the middle of the block before to the middle of this one
+    to_stamp: Matrix  # from there to the stamp
+    up: Vector  # the world's vertical
+    travel: Vector  # the array's way between those two middles, over the sources' distance
 
 
 # Where one block alone found a source, at the middle of its sound: the source's id, the direction

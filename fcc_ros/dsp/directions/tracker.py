@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
-from functools import lru_cache
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from fcc_ros.config.settings import DoaSettings
 from fcc_ros.dsp.directions import constants as const
@@ -14,12 +12,14 @@ from fcc_ros.dsp.directions.constants import Model
 from fcc_ros.dsp.directions.diagnostics import Adviser
 from fcc_ros.dsp.directions.geometry import Geometry
 from fcc_ros.dsp.directions.native import NativeEngine
-from fcc_ros.dsp.directions.reference import NumpyEngine
 from fcc_ros.dsp.directions.step import Timing, Track, Tuning, Turn
 from fcc_ros.dsp.directions.zone import Zone
 from fcc_ros.dsp.records import Records, geometry_of
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import Space, Vector
+
+if TYPE_CHECKING:
+    from fcc_ros.dsp.directions.reference import NumpyEngine
 
 
 class EgoMotion(Protocol):
@@ -38,27 +38,28 @@ class Tracker:
         self.description = ""  # of the directions searched, once the geometry is known
         self._kernel, self.model, self._ids = kernel, Model(), itertools.count()
         self._layout: object = None
-        self._time = math.nan
+        self._time, self._interval = math.nan, 0.0
         self._turn: Turn | None = None
 
-    def process(
-        self, steps: Records, time: float, interval: float, motion: EgoMotion | None = None
-    ) -> Iterator[list[Track]]:
-        """Take records (steps, pairs), `interval` seconds apart from `time` on.
+    def step(
+        self, records: Records, time: float, interval: float, motion: EgoMotion | None = None
+    ) -> list[Track]:
+        """Take records (pairs,) of the adopted geometry, of a block of `interval` s up to `time`.
 
-        Yield each step's confirmed tracks, the dominant one first. A step runs only when it is
-        asked for, since it depends on which tracks were identified in the one before.
+        Return the confirmed tracks, the dominant one first.
         """
-        if not len(steps):
-            return iter(())
-        if geometry_of(steps[0]) != self._layout:
-            self.adopt(steps[0])
-        timing, self._time = self._timing_at(time, interval), time + (len(steps) - 1) * interval
-        if motion:
-            return self._process_in_motion(steps, time, timing, motion)
-        self._turn = None
-        self.engine.set_timing(timing, None)
-        return map(self.engine.step, steps)
+        elapsed, self._time = time - self._time, time
+        # Stamps jitter, but blocks do not.
+        is_off_beat = elapsed < interval / 2 or elapsed > 1.5 * interval
+        if is_off_beat or motion or self._turn or interval != self._interval:
+            if not is_off_beat:
+                elapsed = interval
+            elif not -const.MAX_BACKSTEP < elapsed < const.MAX_GAP:
+                elapsed = const.MAX_GAP  # a bag has looped, or the clock has stepped
+            self._interval, latency = interval, interval / 2 + const.FRAME_LATENCY
+            self._turn = motion.turn(time, latency, self.geometry.space) if motion else None
+            self.engine.set_timing(Timing(max(elapsed, interval), interval, latency), self._turn)
+        return self.engine.step(records)
 
     def identify(self, source: Source) -> None:
         """Give a track whose id is negative a lasting one. Only then is it kept through pauses."""
@@ -78,19 +79,22 @@ class Tracker:
             self.description = self.geometry.space.describe(settings.max_elevation_deg)
 
     def adopt(self, records: Records) -> None:
-        """Prepare for the geometry of records (pairs,). `process` does so when it changes."""
-        self.geometry, self._layout = Geometry(records), geometry_of(records)
-        self.restart(self.model)
+        """Prepare for the geometry of records (pairs,). The same one keeps its tracks."""
+        if (layout := geometry_of(records)) != self._layout:
+            self.geometry, self._layout = Geometry(records), layout
+            self.restart(self.model)
 
     def restart(self, model: Model) -> None:
         """Forget all tracks, and go on with these constants."""
         geometry, kernel = self.geometry, self._kernel
-        self.engine: NumpyEngine | NativeEngine = (
-            NumpyEngine(geometry, model)
-            if kernel == "numpy"
-            else NativeEngine(geometry, model, kernel)
-        )
+        if kernel == "numpy":
+            from fcc_ros.dsp.directions import reference
+
+            self.engine: NumpyEngine | NativeEngine = reference.NumpyEngine(geometry, model)
+        else:
+            self.engine = NativeEngine(geometry, model, kernel)
         self.model, self._adviser = model, Adviser(bool(geometry.sphere_radius))
+        self._interval = 0.0  # that the engine was last told
         self.configure(self.settings)
 
     @property
@@ -99,7 +103,7 @@ class Tracker:
         space = self.geometry.space
         if space.dimensions == 1:
             return 0.0, 0.0, 0.0
-        return tuple((self._turn.up @ space.axes).tolist()) if self._turn else (0.0, 0.0, 1.0)
+        return space.to_array_frame(self._turn.up) if self._turn else (0.0, 0.0, 1.0)
 
     @property
     def problems(self) -> list[str]:
@@ -108,26 +112,3 @@ class Tracker:
     @property
     def reasons_for_silence(self) -> list[str]:
         return self._adviser.notices(self.engine.diagnostics(), self.zone) if self._layout else []
-
-    def _process_in_motion(
-        self, steps: Records, time: float, timing: Timing, motion: EgoMotion
-    ) -> Iterator[list[Track]]:
-        for step, records in enumerate(steps):
-            stamp = time + step * timing.interval
-            self._turn = motion.turn(stamp, timing.latency, self.geometry.space)
-            self.engine.set_timing(timing, self._turn)
-            yield self.engine.step(records)
-            timing = _timing(timing.interval, timing.interval)
-
-    def _timing_at(self, time: float, interval: float) -> Timing:
-        elapsed = time - self._time
-        if not abs(elapsed - interval) > interval / 2:  # stamps jitter, but blocks do not
-            elapsed = interval
-        elif not -const.MAX_BACKSTEP < elapsed < const.MAX_GAP:
-            elapsed = const.MAX_GAP  # a bag has looped, or the clock has stepped
-        return _timing(max(elapsed, interval), interval)
-
-
-@lru_cache(maxsize=2)  # a step with cold caches notices even the making of a named tuple
-def _timing(elapsed: float, interval: float) -> Timing:
-    return Timing(elapsed, interval, interval / 2 + const.FRAME_LATENCY)

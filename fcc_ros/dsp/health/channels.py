@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,13 +78,15 @@ class ChannelGuard:
         return self._placed and plane_wave_misfit(records) < const.PLANE_WAVE_RESIDUAL
 
 
-def describe_faults(health: Records, channels: Sequence[int], array: MicArray | None) -> list[str]:
-    """Return a sentence, with its cure, for each fault in HEALTH (mics,)."""
-    if (health["fault"] == Fault.DEAD).all():
+def describe_faults(
+    health: Sequence[Sequence[Any]], channels: Sequence[int], array: MicArray | None
+) -> list[str]:
+    """Return a sentence, with its cure, for each fault. health: each microphone's row of HEALTH."""
+    if all(row[1] == Fault.DEAD for row in health):
         cure = (array and array.channels_hint) or "Unmute the capture and check channels"
         return [f"{ALL_DEAD}. {cure}"]
     problems = []
-    for mic, (_, fault, twin, *_) in enumerate(health.tolist()):
+    for mic, (_, fault, twin, *_) in enumerate(health):
         if fault != Fault.OK and not (fault == Fault.COPY and twin > mic):
             words = _EXPLANATIONS[Fault(fault)].format(twin=channels[twin])
             if fault == Fault.INVERTED and array and mic in array.inverted:

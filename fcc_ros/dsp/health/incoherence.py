@@ -7,17 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from fcc_ros.dsp.health import constants as const
-from fcc_ros.dsp.records import Floats, Records
+from fcc_ros.dsp.records import Records
 
 
-def describe_incoherence(peaks: Floats, pairs: Records, channels: Sequence[int]) -> list[str]:
+def describe_incoherence(
+    peaks: Sequence[float], pairs: Records, channels: Sequence[int]
+) -> list[str]:
     """Name the microphones that share no peak with a pair that has a clear one.
 
     peaks: (pairs,), the sum of each pair's recent peaks. pairs: (pairs,), their records.
     """
-    if peaks.max() < const.MIN_PEAK_SUM or peaks.min() > const.INCOHERENT_SHARE * peaks.max():
+    if max(peaks) < const.MIN_PEAK_SUM or min(peaks) > const.INCOHERENT_SHARE * max(peaks):
         return []
-    shares = peaks / peaks.max()
+    shares = np.divide(peaks, max(peaks))
     first, second, lengths = pairs["mic_a"], pairs["mic_b"], pairs["max_tdoa"]
     known = np.arange(len(channels)) == first[shares.argmax()]
     for _ in channels:

@@ -22,6 +22,20 @@ static inline void release(Py_buffer *buffers, size_t count) {
     while (count--) PyBuffer_Release(buffers + count);
 }
 
+/* For the calls of every step. After a block's wait, parsing a format string costs microseconds. */
+#define FAST(function) (PyCFunction)(void (*)(void))function, METH_FASTCALL
+
+/* Gets the buffers of all `count` arguments, or of none. */
+static inline int acquire(Py_buffer *buffers, const int *flags, size_t count, PyObject *const *args, Py_ssize_t given) {
+    if ((size_t)given != count) return PyErr_Format(PyExc_TypeError, "%zu arguments are needed, not %zd", count, given), 0;
+    for (size_t n = 0; n < count; n++)
+        if (PyObject_GetBuffer(args[n], buffers + n, flags[n])) {
+            release(buffers, n);
+            return PyErr_Format(PyExc_TypeError, "argument %zu must be a contiguous buffer, and writable if it is an output", n + 1), 0;
+        }
+    return 1;
+}
+
 /* Without the GIL, nothing else keeps two threads out of one object. */
 static inline int is_idle(int busy) {
     if (busy) PyErr_SetString(PyExc_RuntimeError, "another thread is using this object");

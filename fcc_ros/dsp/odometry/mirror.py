@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from statistics import fmean
 
 from fcc_ros.dsp.odometry import constants as const
 
@@ -79,4 +78,4 @@ class MirrorCheck:
         """Return the mean radians by which the azimuths miss `share` times the array's turn."""
         rests = [azimuth - share * yaw for _, yaw, azimuth in self._seen]
         middle = math.atan2(sum(map(math.sin, rests)), sum(map(math.cos, rests)))
-        return fmean(abs(math.remainder(rest - middle, math.tau)) for rest in rests)
+        return sum(abs(math.remainder(rest - middle, math.tau)) for rest in rests) / len(rests)

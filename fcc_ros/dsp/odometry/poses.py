@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass
+from operator import attrgetter
 
 from fcc_ros.dsp.odometry import constants as const
 from fcc_ros.dsp.odometry.rotation import Quaternion, angle_between, between, product, scaled
 from fcc_ros.dsp.space import Vector
 
+_TIME = attrgetter("time")
 _ONE_CLOCK = "stamp both by one clock, and check use_sim_time"
 ABSENT = "no pose has come: check its publisher"
 STOPPED = "the poses have stopped: check their source, which must give ten a second or more"
@@ -25,7 +28,8 @@ JUMPED = "the pose jumped or was reset: use odometry that is continuous, from on
 WENT_BACK = "the poses' clock jumped back: check for a restart, or a second source"
 
 
-class Pose(NamedTuple):
+@dataclass(slots=True)
+class Pose:
     time: float
     position: Vector
     orientation: Quaternion
@@ -122,21 +126,18 @@ class Poses:
 
     def _at(self, time: float, most_age: float) -> Pose | None:
         """Interpolate, or else carry on the motion of the poses before `time`."""
-        earlier: list[Pose] = []
-        later = None
-        for pose in self._poses:
-            if pose.time > time:
-                later = pose
-                break
-            earlier.append(pose)
-        if not earlier:
+        poses = self._poses
+        count = bisect_right(poses, time, key=_TIME)
+        later = poses[count] if count < len(poses) else None
+        if not count:
             return later if later and later.time - time < const.MAX_POSE_AGE else None
-        last = earlier[-1]
+        last = poses[count - 1]
         if later and later.run == last.run:
             return _along(last, later, time)
         if time - last.time > most_age:
             return None
-        for pose in reversed(earlier):
+        while count := count - 1:
+            pose = poses[count - 1]
             if pose.run == last.run and last.time - pose.time >= const.SPEED_SPAN:
                 return _along(pose, last, time)
         return last

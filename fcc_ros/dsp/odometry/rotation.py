@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fcc_ros.dsp.space import Vector
+from fcc_ros.dsp.space import Matrix, Vector
 
 Quaternion = tuple[float, float, float, float]
 
@@ -49,11 +49,10 @@ def rotated(a: Quaternion, vector: Vector) -> Vector:
     return u + w * p + y * r - z * q, v + w * q + z * p - x * r, t + w * r + x * q - y * p
 
 
-def quaternion_to_matrix(a: Quaternion) -> tuple[float, ...]:
-    """Return the nine numbers, row by row."""
+def quaternion_to_matrix(a: Quaternion) -> Matrix:
     x, y, z, w = a
     return (
-        *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-        *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-        *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
-    )
+        1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w),
+        2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w),
+        2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y),
+    )  # fmt: skip

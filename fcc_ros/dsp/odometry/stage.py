@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from fcc_ros.dsp.directions.step import Turn
 from fcc_ros.dsp.directions.tracker import Tracker
 from fcc_ros.dsp.odometry import constants as const
@@ -21,7 +19,7 @@ from fcc_ros.dsp.odometry.rotation import (
     rotated,
 )
 from fcc_ros.dsp.source import Source
-from fcc_ros.dsp.space import Space, Vector, dot
+from fcc_ros.dsp.space import Matrix, Space, Vector
 
 _FALLBACK = "Without a good pose, sources are tracked in the array's frame"
 _LINE = "microphones on a line give only a cone, so no source is placed: use three or more"
@@ -55,7 +53,7 @@ class OdometryStage:
     def turn(self, stamp: float, latency: float, space: Space) -> Turn | None:
         """Return the step's turn, or None if the poses cannot tell it."""
         if space is not self._space:
-            self._space, self._axes, self._side = space, space.axes.tolist(), space.side.tolist()
+            self._space, self._side = space, space.side.tolist()
         before, found = self._middle, self.poses.during(stamp - latency, stamp)
         if not found:
             self._middle = self.now = None
@@ -74,15 +72,12 @@ class OdometryStage:
         inverse_range = 1 / max(self._distance, moved / const.MAX_PARALLAX)
         back = inverse(middle.orientation)
         travel = (x - a) * inverse_range, (y - b) * inverse_range, (z - c) * inverse_range
-        numbers = np.array(
-            [
-                *self._matrix(between(middle.orientation, (before or middle).orientation)),
-                *self._matrix(between(end.orientation, middle.orientation)),
-                *self._in_own_axes(rotated(back, (0, 0, 1))),
-                *self._in_own_axes(rotated(back, travel)),
-            ]
-        ).reshape(8, 3)
-        return Turn(numbers[:3], numbers[3:6], numbers[6], numbers[7])
+        return Turn(
+            _matrix(between(middle.orientation, (before or middle).orientation), space),
+            _matrix(between(end.orientation, middle.orientation), space),
+            space.to_own_axes(rotated(back, (0.0, 0.0, 1.0))),
+            space.to_own_axes(rotated(back, travel)),
+        )
 
     def locate(self, sources: list[Source]) -> None:
         """Take the step's bearings, and give each source its position if that is known."""
@@ -139,15 +134,16 @@ class OdometryStage:
         histories[id].fix = None  # until a bearing bears it out
 
     def _position_of(self, pose: Pose) -> Vector:
+        if self._mount == (0, 0, 0):
+            return pose.position
         (x, y, z), (a, b, c) = pose.position, rotated(pose.orientation, self._mount)
         return x + a, y + b, z + c
 
-    def _in_own_axes(self, vector: Vector) -> Vector:
-        first, second, third = self._axes
-        return dot(first, vector), dot(second, vector), dot(third, vector)
 
-    def _matrix(self, rotation: Quaternion) -> tuple[float, ...]:
-        return quaternion_to_matrix((*self._in_own_axes(rotation[:3]), rotation[3]))
+def _matrix(rotation: Quaternion, space: Space) -> Matrix:
+    x, y, z, w = rotation
+    x, y, z = space.to_own_axes((x, y, z))
+    return quaternion_to_matrix((x, y, z, w))
 
 
 def _yaw_between(before: Quaternion, after: Quaternion) -> float:

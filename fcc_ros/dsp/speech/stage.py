@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,7 +98,7 @@ class SpeechStage:
     def _listen(self, tracks: list[Track], step: StepAudio) -> None:
         if self._unheard:
             past = np.concatenate([unheard.samples for unheard in self._unheard])
-            self._beams.play(step._replace(samples=past), OFF * STREAMS)
+            self._beams.play(replace(step, samples=past), OFF * STREAMS)
             self._unheard.clear()
         audio = self._beams.play(step, self._aims(tracks[:STREAMS]))[0]
         audio = np.concatenate([self._waiting, audio], axis=1)

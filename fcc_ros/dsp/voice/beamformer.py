@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,8 @@ _NO_SAMPLES = np.zeros((STREAMS, 0), np.int16)
 _UNITY = [1.0] * STREAMS
 
 
-class Audio(NamedTuple):
+@dataclass(slots=True)
+class Audio:
     """One step of the voice.
 
     samples: (streams, n), int16 at 16 kHz. age: seconds from the first to the step's end.
@@ -68,14 +69,15 @@ class Beamformer:
         """
         beams = self._beams
         # Other microphones would start every beam anew.
-        rest = rest._replace(faults=beams.faults or rest.faults)
+        rest = replace(rest, faults=beams.faults or rest.faults)
         played = self._play(rest)
         end = resampled_count(beams.taken, beams.rate) + beams.delay
         # Zeros would be a step for a microphone with an offset.
         padding = np.repeat(self._last, (beams.delay + HOP + 1) * beams.rate // RATE + 1, axis=0)
-        audio = self._dated(np.hstack([played, self._play(rest._replace(samples=padding))]))
+        audio = self._dated(np.hstack([played, self._play(replace(rest, samples=padding))]))
         self._restart()
-        return audio._replace(
+        return replace(
+            audio,
             samples=audio.samples[:, : audio.samples.shape[1] - max(beams.made - end, 0)],
             age=audio.age - (len(rest.samples) + len(padding)) / beams.rate,
         )

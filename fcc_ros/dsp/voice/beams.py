@@ -65,7 +65,7 @@ class Beams:
 
         plan = make_plan(array, self.rate, speed, looks_ahead)
         self._engine = NumpyEngine(plan) if kernel == "numpy" else NativeEngine(plan, kernel)
-        self.faults: list[int] = []
+        self.faults: tuple[int, ...] = ()
         self._selected, self._no_mics = b"", [0] * (MAX_MICS - array.mic_count)
         self.taken, self.made, self.delay = 0, 0, plan.delay
 
@@ -88,10 +88,10 @@ class Beams:
         Each change starts the beams anew, so one that was noisy must first regain its trust.
         """
         before = self.faults or step.faults
-        faults = self.faults = [
+        faults = self.faults = tuple(
             old if old == Fault.NOISY and new == Fault.OK and trust < const.REGAINED_TRUST else new
             for old, new, trust in zip(before, step.faults, step.trust, strict=True)
-        ]
+        )
         used = np.isin(faults, HARMLESS)
         if used.sum() < 2:
             audible = ~np.isin(faults, SILENT_FAULTS)

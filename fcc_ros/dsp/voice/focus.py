@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -19,7 +19,8 @@ from fcc_ros.dsp.voice.aiming import NO_ID, Aiming, Beam
 from fcc_ros.dsp.voice.slots import Slots
 
 
-class InFocus(NamedTuple):
+@dataclass(slots=True)
+class InFocus:
     """beam: its number. is_detected: the tracker found the source's sound in this step."""
 
     source: Source
@@ -147,7 +148,7 @@ class Focus:
             self._detected = self._now if is_detected else self._detected
         elif self.talker:
             is_active = self._now < self._active_until
-            self.talker = self.talker._replace(is_detected=False) if is_active else None
+            self.talker = replace(self.talker, is_detected=False) if is_active else None
 
     def _follow_id(self) -> Source | None:
         """Aim at where the source of focus_id was last, and return it if it is there now."""

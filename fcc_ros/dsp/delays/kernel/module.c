@@ -149,18 +149,12 @@ static int describe_audio(const Correlator *self, const Py_buffer *samples, cons
     return 1;
 }
 
-static int to_samples(PyObject *object, void *buffer) {
-    if (!object) {
-        PyBuffer_Release(buffer);
-        return 0;
-    }
-    return PyObject_GetBuffer(object, buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT) ? 0 : Py_CLEANUP_SUPPORTED;
-}
+enum { SAMPLES = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT };
 
-static PyObject *correlator_process(PyObject *object, PyObject *args) {
+static PyObject *correlator_process(PyObject *object, PyObject *const *args, Py_ssize_t count) {
     Correlator *self = (Correlator *)object;
     Py_buffer in[4];
-    if (!PyArg_ParseTuple(args, "O&y*w*w*", to_samples, in, in + 1, in + 2, in + 3)) return NULL;
+    if (!acquire(in, (int[]){SAMPLES, PyBUF_SIMPLE, PyBUF_WRITABLE, PyBUF_WRITABLE}, 4, args, count)) return NULL;
     int32_t map[FCC_MAX_MICS];
     fcc_audio audio;
     int faulty = 0, ok = is_idle(self->busy) && describe_audio(self, in, in + 1, map, &audio);
@@ -180,11 +174,37 @@ static PyObject *correlator_process(PyObject *object, PyObject *args) {
     return ok ? PyBool_FromLong(faulty) : NULL;
 }
 
+#define TO_FLOATS(type, scale) \
+    for (size_t mic = 0; mic < mics; mic++) \
+        for (size_t n = 0; n < audio.frames; n++) \
+            floats[n * mics + mic] = (float)((const type *)audio.data)[n * audio.channels + (size_t)map[mic]] * scale
+
+static PyObject *correlator_to_floats(PyObject *object, PyObject *const *args, Py_ssize_t count) {
+    const Correlator *self = (Correlator *)object;
+    Py_buffer in[3];
+    if (!acquire(in, (int[]){SAMPLES, PyBUF_SIMPLE, PyBUF_WRITABLE}, 3, args, count)) return NULL;
+    int32_t map[FCC_MAX_MICS];
+    fcc_audio audio;
+    size_t mics = (size_t)self->config.mics;
+    float *floats = in[2].buf;
+    int ok = describe_audio(self, in, in + 1, map, &audio) && holds(in + 2, audio.frames * mics, sizeof(float), "floats");
+    if (ok) switch (audio.format) {
+        case FCC_INT16: TO_FLOATS(int16_t, 0x1p-15f); break;
+        case FCC_INT32: TO_FLOATS(int32_t, 0x1p-31f); break;
+        case FCC_FLOAT32: TO_FLOATS(float, 1); break;
+        case FCC_FLOAT64: TO_FLOATS(double, 1); break;
+    }
+    release(in, 3);
+    return ok ? Py_NewRef(Py_None) : NULL;
+}
+
 static PyObject *correlator_repeat_stage(PyObject *object, PyObject *args) {
     Correlator *self = (Correlator *)object;
     Py_buffer in[2];
     int stage, hops;
-    if (!PyArg_ParseTuple(args, "iO&y*i", &stage, to_samples, in, in + 1, &hops)) return NULL;
+    PyObject *arrays[2];
+    if (!PyArg_ParseTuple(args, "iOOi", &stage, arrays, arrays + 1, &hops)) return NULL;
+    if (!acquire(in, (int[]){SAMPLES, PyBUF_SIMPLE}, 2, arrays, 2)) return NULL;
     int32_t map[FCC_MAX_MICS];
     fcc_audio audio;
     int ok = is_idle(self->busy) && describe_audio(self, in, in + 1, map, &audio) &&
@@ -201,7 +221,8 @@ static PyMethodDef correlator_methods[] = {
     {"mark_gap", correlator_mark_gap, METH_NOARGS, "mark_gap()"},
     {"flipped", correlator_flipped, METH_NOARGS, "flipped() -> a bit for each microphone that was found inverted"},
     {"peaks", correlator_peaks, METH_NOARGS, "peaks() -> the sum of its recent peaks, as a float32 a pair"},
-    {"process", correlator_process, METH_VARARGS, "process(samples, map, records, health) -> whether a fault harms"},
+    {"process", FAST(correlator_process), "process(samples, map, records, health) -> whether a fault harms"},
+    {"to_floats", FAST(correlator_to_floats), "to_floats(samples, map, floats)"},
     {"repeat_stage", correlator_repeat_stage, METH_VARARGS, "repeat_stage(stage, samples, map, hops)"},
     {NULL, NULL, 0, NULL},
 };

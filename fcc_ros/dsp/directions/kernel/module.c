@@ -47,11 +47,10 @@ static PyObject *finder_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNU
     const char *name;
     PyObject *source_class, *track_class;
     Py_buffer t[TABLES];
-    if (!PyArg_ParseTuple(args, "sOO!y*y*y*y*y*y*y*", &name, &source_class, &PyType_Type, &track_class,
+    if (!PyArg_ParseTuple(args, "sOOy*y*y*y*y*y*y*", &name, &source_class, &track_class,
                           t, t + 1, t + 2, t + 3, t + 4, t + 5, t + 6)) return NULL;
     const fcc_directions *variant = known_variant(FCC_VARIANT_NAMED(name));
-    int is_tuple = PyType_IsSubtype((PyTypeObject *)track_class, &PyTuple_Type) || fail("Track must be a tuple");
-    Finder *self = variant && is_tuple && is_valid_geometry(t) ? (Finder *)type->tp_alloc(type, 0) : NULL;
+    Finder *self = variant && is_valid_geometry(t) ? (Finder *)type->tp_alloc(type, 0) : NULL;
     if (self) {
         const fcc_geometry *g = t[GEOMETRY].buf;
         fcc_tables tables = {t[MEMBERS].buf, t[INDICES].buf, t[FILTER].buf, t[SLOPES].buf, t[GRID].buf, t[POSITIONS].buf};
@@ -97,7 +96,13 @@ static PyObject *finder_set_timing(PyObject *object, PyObject *args) {
 /* float32 leaves the length a little off 1. */
 static PyObject *unit_vector(const float at[3]) {
     double scale = 1 / sqrt((double)at[0] * at[0] + (double)at[1] * at[1] + (double)at[2] * at[2] + 1e-300);
-    return Py_BuildValue("ddd", at[0] * scale, at[1] * scale, at[2] * scale);
+    PyObject *vector = PyTuple_New(3);
+    for (Py_ssize_t axis = 0; vector && axis < 3; axis++) {
+        PyObject *part = PyFloat_FromDouble(at[axis] * scale);
+        if (part) PyTuple_SET_ITEM(vector, axis, part);
+        else Py_CLEAR(vector);
+    }
+    return vector;
 }
 
 /* Takes over `item`, and drops the list if that is NULL. */
@@ -113,16 +118,20 @@ static int to_step(const Finder *self, PyObject *records, Py_buffer *buffer) {
     return 0;
 }
 
-/* Track is a named tuple. tuple's own constructor makes one without running any Python. */
+/* Takes over the arguments, any of which may be NULL after an error. */
+static PyObject *construct(PyObject *class, PyObject **arguments, size_t count) {
+    PyObject *object = PyErr_Occurred() ? NULL : PyObject_Vectorcall(class, arguments, count, NULL);
+    while (count--) Py_XDECREF(arguments[count]);
+    return object;
+}
+
 static PyObject *make_track(const Finder *self, const fcc_track *t) {
     PyObject *level = isfinite(t->level_db) ? PyFloat_FromDouble(t->level_db) : Py_NewRef(Py_None);
-    PyObject *source =
-        PyObject_CallFunction(self->source_class, "iNdOONOd", t->id, unit_vector(t->direction), t->confidence, Py_None, Py_None, level,
-                              Py_None, t->inverse_distance);
-    PyObject *arguments = Py_BuildValue("((NdOO))", source, t->energy, t->is_confirmed ? Py_True : Py_False, t->is_detected ? Py_True : Py_False);
-    PyObject *track = arguments ? PyTuple_Type.tp_new((PyTypeObject *)self->track_class, arguments, NULL) : NULL;
-    Py_XDECREF(arguments);
-    return track;
+    PyObject *source[] = {PyLong_FromLong(t->id), unit_vector(t->direction), PyFloat_FromDouble(t->confidence), Py_NewRef(Py_None),
+                          Py_NewRef(Py_None), level, Py_NewRef(Py_None), PyFloat_FromDouble(t->inverse_distance)};
+    PyObject *track[] = {construct(self->source_class, source, Py_ARRAY_LENGTH(source)), PyFloat_FromDouble(t->energy),
+                         PyBool_FromLong(t->is_confirmed), PyBool_FromLong(t->is_detected)};
+    return construct(self->track_class, track, Py_ARRAY_LENGTH(track));
 }
 
 static PyObject *finder_step(PyObject *object, PyObject *records) {

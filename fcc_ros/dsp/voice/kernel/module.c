@@ -79,26 +79,26 @@ static PyObject *beams_select(PyObject *object, PyObject *args) {
     return ok ? Py_NewRef(Py_None) : NULL;
 }
 
-static PyObject *beams_process(PyObject *object, PyObject *args) {
+static PyObject *beams_process(PyObject *object, PyObject *const *args, Py_ssize_t given) {
     Beams *self = (Beams *)object;
     Py_buffer in[4];
     float presence = 0;
-    if (!PyArg_ParseTuple(args, "y*y*y*w*", in, in + 3, in + 1, in + 2)) return NULL;
+    if (!acquire(in, (int[]){PyBUF_SIMPLE, PyBUF_SIMPLE, PyBUF_SIMPLE, PyBUF_WRITABLE}, 4, args, given)) return NULL;
     size_t mics = (size_t)self->config.mics, streams = (size_t)self->config.streams;
     size_t count = (size_t)in[0].len / (mics * sizeof(float));
     int ok = is_idle(self->busy) && (self->selected || fail("select must come first")) &&
-             holds(in, count * mics, sizeof(float), "samples") && holds(in + 1, streams * sizeof(voice_aim), 1, "aims") &&
-             holds(in + 3, sizeof(voice_conditions), 1, "conditions") &&
-             holds(in + 2, streams * self->variant->ready_after(self->state, count), sizeof(int16_t), "audio");
+             holds(in, count * mics, sizeof(float), "samples") && holds(in + 2, streams * sizeof(voice_aim), 1, "aims") &&
+             holds(in + 1, sizeof(voice_conditions), 1, "conditions") &&
+             holds(in + 3, streams * self->variant->ready_after(self->state, count), sizeof(int16_t), "audio");
     if (ok) {
         /* Another thread could change the aims between two looks at them. */
         voice_aim aims[1 + FCC_MAX_SOURCES];
-        memcpy(aims, in[1].buf, (size_t)in[1].len);
+        memcpy(aims, in[2].buf, (size_t)in[2].len);
         voice_conditions conditions;
-        memcpy(&conditions, in[3].buf, sizeof conditions);
+        memcpy(&conditions, in[1].buf, sizeof conditions);
         self->busy = 1;
         Py_BEGIN_ALLOW_THREADS
-        presence = self->variant->process(self->state, in[0].buf, count, &conditions, aims, in[2].buf);
+        presence = self->variant->process(self->state, in[0].buf, count, &conditions, aims, in[3].buf);
         Py_END_ALLOW_THREADS
         self->busy = 0;
     }
@@ -108,7 +108,7 @@ static PyObject *beams_process(PyObject *object, PyObject *args) {
 
 static PyMethodDef beams_methods[] = {
     {"select", beams_select, METH_VARARGS, "select(used, corrections, room, robot, null, null_gains)"},
-    {"process", beams_process, METH_VARARGS, "process(samples, conditions, aims, audio) -> presence"},
+    {"process", FAST(beams_process), "process(samples, conditions, aims, audio) -> presence"},
     {NULL, NULL, 0, NULL},
 };
 
