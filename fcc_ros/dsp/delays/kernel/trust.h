@@ -10,13 +10,26 @@ static void prepare_trust(fcc_state *s) {
     for (size_t mic = 0; mic < s->mics; mic++) s->health[mic].trust = 1;
 }
 
+/* Whether the levels lie so close together that no microphone can be doubted, as is usual. */
+INLINE int levels_are_even(const fcc_state *s) {
+    float least = INFINITY, most = 0, least_mean = INFINITY, most_mean = 0, usual = s->config.usual_level_ratio;
+    for (size_t mic = 0; mic < s->mics; mic++) {
+        float power = s->health[mic].power, mean = s->mean_powers[mic];
+        least = power < least ? power : least, most = power > most ? power : most;
+        least_mean = mean < least_mean ? mean : least_mean, most_mean = mean > most_mean ? mean : most_mean;
+    }
+    return most < usual * least && most_mean < usual * least_mean;
+}
+
 /* Call at a step's end, while `health` holds the sums of its powers. */
 STAGE void update_trust(fcc_state *s) {
     float powers[FCC_MAX_MICS] = {0}, means[FCC_MAX_MICS] = {0}, loud = 0, typical = 0;
     size_t count = 0;
-    for (size_t mic = 0; mic < s->mics; mic++) {
+    for (size_t mic = 0; mic < s->mics; mic++)
+        s->mean_powers[mic] = s->mean_forgetting * s->mean_powers[mic] + (1 - s->mean_forgetting) * s->health[mic].power;
+    int needs_medians = !levels_are_even(s);
+    for (size_t mic = 0; needs_medians && mic < s->mics; mic++) {
         float power = s->health[mic].power;
-        s->mean_powers[mic] = s->mean_forgetting * s->mean_powers[mic] + (1 - s->mean_forgetting) * power;
         if (!(power > 0)) continue;
         insert_sorted(powers, count, power);
         insert_sorted(means, count++, s->mean_powers[mic]);
@@ -29,7 +42,8 @@ STAGE void update_trust(fcc_state *s) {
         fcc_health *health = s->health + mic;
         float ratio = count > 2 && health->power > 0 ? fmaxf(health->power / loud, typical / (s->mean_powers[mic] + 1e-30f)) : 0;
         float share = ratio > s->config.usual_level_ratio ? s->config.usual_level_ratio / ratio : 1;
-        health->trust = fminf(fmaxf(share * share, HEALTH_LEAST_TRUST), s->trust_recovery * health->trust);
+        float trust = share * share > HEALTH_LEAST_TRUST ? share * share : HEALTH_LEAST_TRUST, most = s->trust_recovery * health->trust;
+        health->trust = trust < most ? trust : most;
     }
 }
 
