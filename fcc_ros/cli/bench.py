@@ -37,7 +37,7 @@ _RUNS = Setting(15, "Runs.", bounds=(1, 1000))
 
 Job = tuple[Callable[[], object], float]  # something to call, and the hops that one call covers
 
-_LABELS = {
+LABELS = {
     "input": "conversion and channel health",
     "fft": "window and FFT",
     "weights": "onset weights",
@@ -80,7 +80,7 @@ def bench(arguments: argparse.Namespace) -> None:
     print("Microseconds per hop of 16 ms, with a result on every hop except for the defaults.\n")
     columns = [result["us_per_hop"] | result["ratios"] for result in results]
     rows = [["microphones", *(f"{count:>8}" for count in counts)]]
-    for key, label in _LABELS.items():
+    for key, label in LABELS.items():
         if key in columns[0]:
             rows.append(
                 [label, *(f"{column[key]:8.{2 + (key == 'core_percent')}f}" for column in columns)]
@@ -88,8 +88,10 @@ def bench(arguments: argparse.Namespace) -> None:
     print_table(rows)
 
 
-def measure(jobs: dict[str, Job], runs: int) -> dict[str, float]:
-    """Return each job's median microseconds per hop. Jobs take turns, so noise hits all alike."""
+def measure(
+    jobs: dict[str, Job], runs: int, summarise: Callable[[list[float]], float] = statistics.median
+) -> dict[str, float]:
+    """Return each job's microseconds per hop. Jobs take turns, so noise hits all alike."""
 
     def run(call: Callable[[], object], repeats: int) -> float:
         start = time.perf_counter()
@@ -105,8 +107,7 @@ def measure(jobs: dict[str, Job], runs: int) -> dict[str, float]:
         {name: run(call, repeats[name]) for name, (call, _) in jobs.items()} for _ in range(runs)
     ]
     return {
-        name: 1e6 * statistics.median(r[name] for r in rounds) / hops
-        for name, (_, hops) in jobs.items()
+        name: 1e6 * summarise([r[name] for r in rounds]) / hops for name, (_, hops) in jobs.items()
     }
 
 
@@ -121,16 +122,33 @@ def cpu_name() -> str:
     return f"{names[-1]} ({platform.machine()})" if names else platform.machine()
 
 
-def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
+def papers_estimator(mic_count: int, kernel: str, weighting: str) -> TdoaEstimator:
+    return TdoaEstimator(_ring(mic_count), _RATE, kernel=kernel, weighting=weighting, **_EVERY_HOP)
+
+
+def stage_jobs(mic_count: int, kernel: str) -> dict[str, Job]:
+    """Each repeats one of STAGES alone, inside the kernel."""
+    noise, jobs = _bursts_of_noise(_ring(mic_count)), dict[str, Job]()
+    for index, stage in enumerate(STAGES):
+        estimator = papers_estimator(mic_count, kernel, "onset" if stage == "weights" else "phat")
+        estimator.process(noise)
+        if isinstance(estimator.engine, NativeEngine):
+            repeat = estimator.engine.correlator.repeat_stage
+            jobs[stage] = (partial(repeat, index, noise, estimator.channels, 256), 256)
+    return jobs
+
+
+def _ring(mic_count: int) -> MicArray:
     turns = np.arange(mic_count) * math.tau / mic_count
-    array = MicArray(0.075 * np.c_[np.cos(turns), np.sin(turns)])
+    return MicArray(0.075 * np.c_[np.cos(turns), np.sin(turns)])
+
+
+def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
+    array = _ring(mic_count)
     noise = _bursts_of_noise(array)
     hops = len(noise) / _HOP
-    phat, onset = (
-        TdoaEstimator(array, _RATE, kernel=kernel, weighting=w, **_EVERY_HOP)
-        for w in ("phat", "onset")
-    )
-    numpy = TdoaEstimator(array, _RATE, kernel="numpy", weighting="phat", **_EVERY_HOP)
+    phat, onset = (papers_estimator(mic_count, kernel, w) for w in ("phat", "onset"))
+    numpy = papers_estimator(mic_count, "numpy", "phat")
     plain, masked = (
         TdoaEstimator(array, _RATE, kernel=kernel, own_noise=own_noise)
         for own_noise in (None, _costliest_own_noise(array))
@@ -151,14 +169,7 @@ def _jobs(mic_count: int, kernel: str) -> dict[str, Job]:
         "tdoa_phat_numpy": (partial(numpy.process, noise[: 8 * _HOP]), 8),
         "localizer_defaults": (partial(localizer.process, noise), hops),
     }
-    for index, stage in enumerate(STAGES):
-        weighting = "onset" if stage == "weights" else "phat"
-        estimator = TdoaEstimator(array, _RATE, kernel=kernel, weighting=weighting, **_EVERY_HOP)
-        estimator.process(noise)
-        if isinstance(estimator.engine, NativeEngine):
-            repeat = estimator.engine.correlator.repeat_stage
-            jobs[stage] = (partial(repeat, index, noise, estimator.channels, 256), 256)
-    return jobs | _fftw_job(math.comb(mic_count, 2))
+    return jobs | stage_jobs(mic_count, kernel) | _fftw_job(math.comb(mic_count, 2))
 
 
 def _bursts_of_noise(array: MicArray) -> Samples:
