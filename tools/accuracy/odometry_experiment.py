@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ import numpy as np
 from experiment import on_all_cores, parse_size_and_seed, print_markdown
 from scenes.conditions import ARRAYS, END, MIDDLE, START, Scene, make_scene, speak
 from scenes.room import KNOTS, RATE, Array, Room, diffuse_noise, unit
-from scenes.scoring import Judge, Track, percentages
+from scenes.scoring import Judge, Track, figures
 from scenes.speech import REPORTING_TALKERS
 
 from fcc_ros import Localizer, MicArray, Report
@@ -92,13 +93,14 @@ def run(job: tuple[str, int, int]) -> tuple[Array, Array]:
 def describe_positions(name: str, scenes: list[Array]) -> list[str]:
     placed = [rows for rows in scenes if len(rows)]
     if not placed:
-        return [name, f"0 of {len(scenes)}", "0", "-", "-", "-", "-"]
+        return [name, f"0 of {len(scenes)}", "0", *"-" * 5]
     last, (_, errors, uncertainties) = np.array([r[-1] for r in placed]), np.vstack(placed).T
     return [
         name,
         f"{len(placed)} of {len(scenes)}",
         str(len(errors)),
-        f"{np.median(last[:, 0]):.2f} / {last[:, 0].max():.2f} m",
+        f"{np.median(last[:, 0]):.2f} m",
+        f"{last[:, 0].max():.2f} m",
         f"{np.median(last[:, 2]):.2f} m",
         f"{100 * np.mean(errors <= 2 * uncertainties):.0f} %",
         str(np.sum((uncertainties < CONFIDENT) & (errors > 2 * CONFIDENT))),
@@ -114,20 +116,20 @@ def main() -> None:
         for condition in ("turning", "driving", "passing")
     }
 
-    rows = [["Poses", "Turning", "Driving"]]
+    rows = [["Poses", "Hits", "Within 5°", "Wrong", "New ids"]]
+    rows[0] += [f"{score}, driving" for score in rows[0][1:]]
     for row, name in enumerate(POSES):
-        sums = [
-            np.sum([counts[row] for counts, _ in results[c]], 0) for c in ("turning", "driving")
-        ]
-        cells = "{hit:.1f} / {close:.1f} / {wrong:.1f} / {new_id:.0f}"
-        rows.append([name, *(cells.format(**percentages(counts)) for counts in sums)])
+        rows.append([name])
+        for condition in ("turning", "driving"):
+            total = np.sum([counts[row] for counts, _ in results[condition]], 0)
+            rows[-1] += figures(total, "hit close wrong new_id")
     print_markdown(rows)
 
-    rows = [["Talker", "Rooms placed", "Positions", "Last error", "Last uncertainty"]]
+    rows = [["Talker", "Rooms placed", "Positions", "Last error", "Worst", "Last uncertainty"]]
     rows[0] += ["Within twice that", "Confidently wrong"]
-    for index, array in enumerate(ARRAYS):
-        scenes = [found for _, found in results["driving"][index :: len(ARRAYS)]]
-        rows.append(describe_positions(f"still; {array}", scenes))
+    arrays = zip(itertools.cycle(ARRAYS), results["driving"])
+    scenes = [found for array, (_, found) in arrays if array in PLACING]
+    rows.append(describe_positions("still; robot weaves", scenes))
     rows.append(describe_positions("still; robot only turns", [f for _, f in results["turning"]]))
     for weaves, name in enumerate(("walks; robot drives straight", "walks; robot weaves")):
         rows.append(describe_positions(name, [f for _, f in results["passing"][weaves::2]]))

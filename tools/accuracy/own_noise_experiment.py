@@ -1,16 +1,16 @@
-"""How well a person is heard over the robot's own sounds: the table in docs/own-noise.md."""
+"""How well a person is heard over the robot's own sounds."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from experiment import parse_size_and_seed, print_markdown
+from experiment import on_all_cores, parse_size_and_seed, print_markdown
 from scenes.conditions import ARRAYS, TICKS, Scene, activity, speak
 from scenes.room import KNOTS, RATE, TIME, Array, Room, diffuse_noise, rumble, unit
-from scenes.scoring import Judge, Track, percentages
+from scenes.scoring import Judge, Track, figures
 from scenes.speech import REPORTING_TALKERS, talk, through_loudspeaker
 
 from fcc_ros import Localizer, MicArray, OwnNoise
@@ -113,23 +113,27 @@ def count(scene: Scene, own_noise: OwnNoise | None) -> Array:
     return Judge(scene).count(Track.of(reports))
 
 
+def try_scene(job: tuple[int, str, int]) -> tuple[bool, Array, Array]:
+    """Return whether the array is small, and the Judge's counts with own_noise and without."""
+    seed, name, index = job
+    rng = np.random.default_rng([seed, list(CASES).index(name), index])
+    scene, lesson = make_scene(CASES[name], rng, list(ARRAYS)[index % len(ARRAYS)])
+    own_noise = OwnNoise.learn(MicArray(scene.positions), RATE, lesson)
+    return len(scene.positions) < 4, count(scene, own_noise), count(scene, None)
+
+
 def main() -> None:
     arguments = parse_size_and_seed(__doc__, "--count", 24, "scenes in a row", seed=301)
-    rows = [["Hit / wrong / false, %", "4 to 8 microphones", "without", "2 or 3", "without"]]
-    for number, (name, case) in enumerate(CASES.items()):
-        counts: list[Any] = [0, 0]
-        for index in range(arguments.count):
-            rng = np.random.default_rng([arguments.seed, number, index])
-            scene, lesson = make_scene(case, rng, list(ARRAYS)[index % len(ARRAYS)])
-            own_noise = OwnNoise.learn(MicArray(scene.positions), RATE, lesson)
-            counts[int(len(scene.positions) < 4)] += np.array(
-                [count(scene, own_noise), count(scene, None)]
-            )
-        cells = [
-            " / ".join(f"{shares[key]:.0f}" for key in ("hit", "wrong", "false"))
-            for shares in map(percentages, np.concatenate(counts))
-        ]
-        rows.append([name, *cells])
+    scores = ["Hits", "Wrong", "False", "Hits without"]
+    rows = [["Scene", *scores, *(f"{score}, 2 or 3" for score in scores)]]
+    for name in CASES:
+        results = on_all_cores(
+            try_scene, [(arguments.seed, name, n) for n in range(arguments.count)]
+        )
+        rows.append([name])
+        for small in (False, True):
+            known, unknown = np.sum([counts for kind, *counts in results if kind == small], axis=0)
+            rows[-1] += figures(known, "hit wrong false") + figures(unknown, "hit")
     print_markdown(rows)
 
 

@@ -66,15 +66,14 @@ def main() -> None:
         on_all_cores(errors_in_room, [(arguments.seed, n) for n in range(arguments.rooms)])
     )
     means = dict(zip(METHODS, errors.mean(axis=0), strict=True))
-    rows: list[list[object]] = [
-        ["Method", "Flops", *(f"{100 * spacing:.0f} cm" for spacing in SPACINGS)]
-    ]
-    rows += [
-        [name, flops(METHODS[name]), *(f"{error:.1f}" for error in means[name])] for name in METHODS
-    ]
+    rows: list[list[object]] = [["Spacing", *METHODS]]
+    for column in range(0, len(SPACINGS), 5):
+        cells = (f"{errors[column]:.1f}" for errors in means.values())
+        rows.append([f"{100 * SPACINGS[column]:.0f} cm", *cells])
+    rows.append(["Flops", *map(flops, METHODS.values())])
     print_markdown(rows)
     largest = np.abs(means["FCC K = 8"] - means["GCC r = 2"]).max()
-    print(f"\nFCC K = 8 and GCC r = 2 differ by {largest:.2f} degrees at most.")
+    print(f"\nFCC K = 8 and GCC r = 2 differ by {largest:.2f} degrees at most, from 5 to 15 cm.")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import pyroomacoustics as pra
 from experiment import on_all_cores, parse_size_and_seed, print_markdown
 from scenes.conditions import ARRAYS, CONDITIONS, END, START, Scene, make_scene
 from scenes.room import RATE, Array
-from scenes.scoring import Judge, Track, percentages
+from scenes.scoring import Judge, Track, figures
 from scenes.speech import REPORTING_TALKERS
 
 from fcc_ros import Localizer, MicArray
@@ -74,35 +74,34 @@ def run_scene(job: tuple[str, int], seed: int) -> Result:
     return Result(scene.condition, scene.array, counts, errors[errors[:, 0] > 0], warnings)
 
 
-def shares_of(results: list[Result], method: str) -> dict[str, float]:
-    return percentages(np.sum([result.counts[method] for result in results], axis=0))
-
-
-def cell(results: list[Result], method: str, names: str = "hit wrong false") -> str:
-    shares = shares_of(results, method)
-    return " / ".join(f"{shares[name]:.{name != 'hit':d}f}" for name in names.split())
+def cells(results: list[Result], method: str, names: str = "hit wrong") -> list[str]:
+    return figures(np.sum([result.counts[method] for result in results], axis=0), names)
 
 
 def print_conditions(results: list[Result]) -> None:
-    rows = [["Scene", "", "fcc_ros", "Confidently wrong", "`phat`, no tracking", *_SMALL]]
+    rows = [["Scene", "What sounds", "Hits", "Wrong", "False", "Confidently wrong"]]
+    rows[0] += [
+        f"{score}, {of}" for of in ("PHAT", "triangle", "pair") for score in ("Hits", "Wrong")
+    ]
     for condition, description in CONDITIONS.items():
         by_array = defaultdict(list)
         for result in results:
             if result.condition == condition:
                 by_array[result.array if result.array in _SMALL else ""].append(result)
-        row = [condition.replace("_", " "), str(description), cell(by_array[""], "ours")]
-        row += [cell(by_array[""], "ours", "confidently_wrong"), cell(by_array[""], "phat")]
-        rows.append(row + [cell(by_array[name], "ours", "hit wrong") for name in _SMALL])
+        row = [condition.replace("_", " "), str(description)]
+        row += cells(by_array[""], "ours", "hit wrong false confidently_wrong")
+        row += cells(by_array[""], "phat")
+        rows.append(row + [cell for name in _SMALL for cell in cells(by_array[name], "ours")])
     print_markdown(rows)
 
 
 def print_confidence(results: list[Result]) -> None:
     confidences, errors = np.vstack([r.errors for r in results if r.array not in _SMALL]).T
-    rows = [["Confidence", "Directions", "Median error", "Over 20° off"]]
+    rows = [["Confidence", "Directions", "Median error", "Wrong"]]
     for low, high in zip(_CONFIDENCES, _CONFIDENCES[1:], strict=False):
         chosen = errors[(low < confidences) & (confidences <= high)]
-        figures = f"{np.median(chosen):.1f}°", f"{100 * np.mean(chosen > 20):.1f} %"
-        rows.append([f"{low} to {high}", str(len(chosen)), *figures])
+        found = f"{np.median(chosen):.1f}°", f"{100 * np.mean(chosen > 20):.1f} %"
+        rows.append([f"{low} to {high}", str(len(chosen)), *found])
     print_markdown(rows)
 
 
@@ -112,13 +111,13 @@ def main() -> None:
     jobs = [(condition, room) for condition in CONDITIONS for room in range(count)]
     more = [("three_talkers", room) for room in range(count + _TRIANGLE, 4 * count, len(ARRAYS))]
     results = on_all_cores(partial(run_scene, seed=arguments.seed), jobs + more)
-    print_conditions(results[: len(jobs)])
+    print_conditions(results)
     print()
     print_confidence(results[: len(jobs)])
     three = [result for result in results if result.counts.keys() > _MUSIC_RANKS.keys()]
-    print(f"\nThree talkers on the triangle, in {len(three)} rooms, hit / wrong:")
-    for method in ("ours", *_MUSIC_RANKS):
-        print(f"{method}: {cell(three, method, 'hit wrong')}")
+    print(f"\nThree talkers on the triangle are {len(three)} rooms. In those:")
+    for method in _MUSIC_RANKS:
+        print("{}: {} % hits and {} % wrong".format(method, *cells(three, method)))
     warned = [result for result in results if result.warnings]
     print(f"\nScenes with a warning: {len(warned)} of {len(results)}")
     for result in warned:

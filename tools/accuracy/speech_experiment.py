@@ -14,7 +14,7 @@ import soundfile
 from experiment import on_all_cores, parse_size_and_seed, print_markdown
 from scenes.conditions import ARRAYS, START, TICKS, Scene, activity, speak
 from scenes.room import KNOTS, RATE, TIME, Array, Room, diffuse_noise, unit
-from scenes.scoring import Judge, Track, percentages
+from scenes.scoring import Judge, Track, figures
 from scenes.speech import REPORTING_TALKERS, decode, talk, through_loudspeaker
 from scipy.signal import resample_poly
 from voice_experiment import clearest
@@ -23,8 +23,7 @@ from fcc_ros import Listener, Localizer, MicArray
 
 STAMPS, MUSIC = Path("/usr/share/tuxpaint/stamps"), Path("/usr/share/asterisk/moh")
 CONDITIONS = ("alone", "calls", "clatter", "music", "tv", "nobody")
-SETTINGS = {"Neither": {}, "`speech_first`": {"speech_first": True}}
-SETTINGS |= {"`speech_only`": {"speech_only": True}}
+SETTINGS = {"only": {"speech_only": True}, "first": {"speech_first": True}, "neither": {}}
 LEAD = 2  # scenes' lengths for which a television has been on
 
 
@@ -127,25 +126,25 @@ def taken_for_speech(name: str) -> float:
     return float(np.mean([r.sources[0].may_be_speech for r in reports if r.sources] or [False]))
 
 
-def cell(condition: str, results: list[tuple[Array, float]]) -> str:
-    shares = percentages(np.sum([counts for counts, _ in results], axis=0))
+def cells(condition: str, results: list[tuple[Array, float]]) -> list[str]:
+    """Nobody gives no hits, and a television is rightly reported while the person is silent."""
+    hits, wrong, false = figures(np.sum([counts for counts, _ in results], 0), "hit wrong false")
     if condition == "nobody":
-        return f"false {shares['false']:.0f}"
-    shown = ("hit", "wrong") if condition == "tv" else ("hit", "wrong", "false")
+        return ["-", "-", false, "-"]
     gain = np.mean([gain for _, gain in results])
-    return " / ".join(f"{shares[name]:.0f}" for name in shown) + f", {gain:+.2f}"
+    return [hits, wrong, "-" if condition == "tv" else false, f"{gain:+.2f}"]
 
 
 def main() -> None:
     arguments = parse_size_and_seed(__doc__, "--count", 10, "scenes a condition", seed=401)
-    names, rows = list(everyday_sounds()), [["", *SETTINGS]]
+    scores = ("Hits", "Wrong", "False", "STOI")
+    rows = [["Scene", *(f"{score}, {setting}" for setting in SETTINGS for score in scores)]]
+    names = list(everyday_sounds())
     for condition in CONDITIONS:
         jobs = [(arguments.seed, condition, index) for index in range(arguments.count)]
         columns = zip(*on_all_cores(try_scene, jobs), strict=True)
-        rows.append([condition, *(cell(condition, list(column)) for column in columns)])
-    print(
-        f"Hit / wrong / false in percent, and the STOI gained, in {arguments.count} scenes each\n"
-    )
+        rows.append([condition, *(c for column in columns for c in cells(condition, [*column]))])
+    print(f"Percent, and the STOI gained, in {arguments.count} scenes each\n")
     print_markdown(rows)
     shares = zip(on_all_cores(taken_for_speech, names), names, strict=True)
     fooled = [f"{name} ({share:.0%})" for share, name in sorted(shares)[::-1] if share > 0.2]

@@ -188,15 +188,17 @@ def try_array(job: tuple[int, str, int]) -> list[float]:
 def print_words(seed: int, count: int) -> None:
     jobs = [(seed, condition, index) for condition in CONDITIONS for index in range(count)]
     results = on_all_cores(try_condition, jobs)
-    rows = [["", "pocketsphinx, WER", "whisper-base, WER", "STOI"]]
+    rows = [["Scene"]]
+    for score in ("pocketsphinx", "whisper-base", "STOI"):
+        rows[0] += [f"{score}, microphone", f"{score}, voice"]
     for first, condition in zip(range(0, len(jobs), count), CONDITIONS, strict=True):
         ways = []
         for way in zip(*results[first:][:count], strict=True):
             said, understood, clarity, takes = zip(*way, strict=True)
             rates = (error_rate(said, text) for text in (understood, recognise_with_whisper(takes)))
             ways.append([*rates, f"{np.mean(clarity):.2f}"])
-        rows.append([condition, *map(" → ".join, zip(*ways, strict=True))])
-    print(f"\nOne microphone → listen, over {count} sentences each. WER is in percent\n")
+        rows.append([condition, *(cell for pair in zip(*ways, strict=True) for cell in pair)])
+    print(f"\nThe WER in percent, and the STOI, over {count} sentences each\n")
     print_markdown(rows)
 
 
@@ -209,7 +211,7 @@ def print_arrays(seed: int) -> None:
         [motion, *map("{:+.2f}".format, row)] for motion, row in zip(motions, gains, strict=True)
     ]
     print("STOI over that of the first microphone, the lower of 16 and 48 kHz\n")
-    print_markdown([["", *heads], *rows])
+    print_markdown([["Scene", *heads], *rows])
 
 
 def main() -> None:

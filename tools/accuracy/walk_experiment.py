@@ -191,7 +191,8 @@ def describe(name: str, rows: Array) -> list[str]:
         name,
         f"{len(azimuth)} of {len(rows)}",
         str(np.sum(azimuth <= 5)),
-        f"{np.median(azimuth):.1f} / {azimuth.max():.1f}°",
+        f"{np.median(azimuth):.1f}°",
+        f"{azimuth.max():.1f}°",
         f"{np.median(elevation):.1f}°",
         "-" if np.isnan(expected).all() else str(np.sum(azimuth <= expected)),
     ]
@@ -199,7 +200,7 @@ def describe(name: str, rows: Array) -> list[str]:
 
 def print_table(results: Array) -> None:
     """results: (walks, 3, 3)."""
-    rows = [["Array file", "Written", "Within 5°", "Azimuth", "Elevation", "As it said"]]
+    rows = [["Array file", "Written", "Within 5°", "Azimuth", "Worst", "Elevation", "As it said"]]
     for row, name in enumerate(("true positions", "the walk's", "the walk's, with `--array`")):
         rows.append(describe(name, results[:, row]))
     for first, kind in enumerate(KINDS):

@@ -99,3 +99,9 @@ class Judge:
 def percentages(counts: Array) -> dict[str, float]:
     """Take the sum of Judge.count over some scenes."""
     return dict(zip(_SHARES, 100 * counts[:, 0] / np.maximum(counts[:, 1], 1), strict=True))
+
+
+def figures(counts: Array, names: str) -> list[str]:
+    """Return a table's cell for each of these percentages. Only the errors have a decimal."""
+    shares = percentages(counts)
+    return [f"{shares[name]:.{name.endswith(('wrong', 'false')):d}f}" for name in names.split()]
