@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from home_sounds import at, home, music, said, television
 from robot_sounds import learned, on_robot
-from sounds import RATE, SQUARE, gap, moving, rows_of, track, with_hiss
+from sounds import RATE, SQUARE, arriving, gap, moving, ring, rows_of, track, with_hiss
 
 from fcc_ros import FccError, Listener, Localizer
 from fcc_ros.config import speech_model
@@ -39,6 +39,14 @@ def likeness(audio, dry):
 def test_speech_only_reports_the_person_and_not_louder_music_at_any_level(level_db):
     heard = beside_music()
     rows = track(heard * 10 ** (level_db / 20) / heard.std(), speech_only=True, max_sources=4)
+    assert share_at(rows, PERSON, 3.3, 5.8) > 0.85
+    assert (gap(rows.azimuth, PERSON) > 20).sum() <= 3
+
+
+def test_sixteen_microphones_tell_the_person_from_music_with_half_of_them():
+    array, sounds = ring(16, 0.2), ((at(3, said(), 8), PERSON), (1.4 * music(8), OTHER))
+    heard = with_hiss(sum(arriving(sound, azimuth, array=array) for sound, azimuth in sounds))
+    rows = rows_of(Localizer(array, RATE, speech_only=True, max_sources=4).process(heard))
     assert share_at(rows, PERSON, 3.3, 5.8) > 0.85
     assert (gap(rows.azimuth, PERSON) > 20).sum() <= 3
 

@@ -8,6 +8,7 @@ VAD_PEAK = 0.5  # of full scale, chosen: each beam's recent peak is scaled to th
 PEAK_TIME = 6.0  # s, chosen: the time constant of that peak
 VAD_MEMORY = 0.5  # s, fitted: the VAD's state is cleared when a source has ended for longer
 CATCH_UP = 1.1  # s, physical: the past audio that a new beam adapts on
+BEAM_MICS = 8  # chosen: the most in such a beam, whose cost grows with their cube
 
 # A source's probability of speech is the mean of the VAD's, while the source sounds
 PRIOR = 0.3  # probability, fitted: that of a new source

@@ -64,7 +64,7 @@ class SpeechStage:
 
     def _adopt_rate(self) -> None:
         framing = self._delays.plan.framing
-        self._beams = Beams(self._delays, looks_ahead=False)
+        self._beams = Beams(self._delays, looks_ahead=False, most_mics=const.BEAM_MICS)
         steps = math.ceil(const.CATCH_UP * framing.sample_rate / framing.step)
         self._unheard: deque[StepAudio] = deque(maxlen=steps)  # in silence, nothing else is done
         self._heard.clear()

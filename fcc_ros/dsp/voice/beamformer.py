@@ -102,7 +102,7 @@ class Beamformer:
         if count := audio.shape[1]:
             self.focus.note_talker(presence * HOP > const.TALKING_SHARE * count, count / RATE)
             if self.gain.target_db:
-                self.gain.observe(self.focus.sounding, audio)
+                self.gain.observe(audio)
         return audio[:, self._start - first :] if first < self._start else audio
 
     def _dated(self, samples: NDArray[np.int16]) -> Audio:

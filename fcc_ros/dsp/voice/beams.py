@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcc_ros.config.limits import MAX_MICS
-from fcc_ros.dsp.covariance import diffuse_coherence
+from fcc_ros.dsp.covariance import diffuse_coherence, evenly_spaced
 from fcc_ros.dsp.delays.estimator import DelayEstimator
 from fcc_ros.dsp.health.faults import HARMLESS, SILENT_FAULTS, Fault
 from fcc_ros.dsp.source import Source
@@ -50,11 +50,14 @@ class Beams:
     """Uses the array, the settings and the present sample rate of `delays`.
 
     looks_ahead: the audio waits for the directions, so that a beam is there for the first syllable.
+    most_mics: of more that work, so many are used, evenly spread.
     taken, made: the samples that went in, at `rate`, and that came out, at 16 kHz.
     delay: samples by which the output lags.
     """
 
-    def __init__(self, delays: DelayEstimator, looks_ahead: bool) -> None:
+    def __init__(
+        self, delays: DelayEstimator, looks_ahead: bool, most_mics: int = MAX_MICS
+    ) -> None:
         array, speed, kernel = delays.array, delays.settings.speed_of_sound, delays.kernel
         assert array
         self.rate, self._wiring = delays.plan.framing.sample_rate, delays.plan.wiring
@@ -66,6 +69,7 @@ class Beams:
         plan = make_plan(array, self.rate, speed, looks_ahead)
         self._engine = NumpyEngine(plan) if kernel == "numpy" else NativeEngine(plan, kernel)
         self.faults: tuple[int, ...] = ()
+        self._most_mics = most_mics
         self._selected, self._no_mics = b"", [0] * (MAX_MICS - array.mic_count)
         self.taken, self.made, self.delay = 0, 0, plan.delay
 
@@ -100,6 +104,5 @@ class Beams:
         if (selected := used.tobytes() + wiring.signs.tobytes()) != self._selected:
             self._selected = selected
             corrections = wiring.corrections(FREQUENCIES)
-            self._engine.select(
-                choose_microphones(np.flatnonzero(used), corrections, self._diffuse, self._own)
-            )
+            mics = evenly_spaced(np.flatnonzero(used), self._most_mics)
+            self._engine.select(choose_microphones(mics, corrections, self._diffuse, self._own))

@@ -41,25 +41,29 @@ class AutomaticGain:
     def __init__(self) -> None:
         self.target_db = 0.0
         self._talkers: list[_Talker] = []  # the last heard comes last
+        self._heard: list[_Talker | None] = []  # in each stream, at the last `choose`
         self._levels, self._gains = [0.0] * STREAMS, [1.0] * STREAMS
 
     def choose(self, sources: Sequence[Source | None]) -> list[float]:
         """Take each stream's source. Return each one's gain, as an amplitude ratio."""
-        for stream, source in enumerate(sources):
-            if source and source.may_be_speech:
-                self._levels[stream] = self._talker(source).level
+        self._heard = [self._talker(s) if s and s.may_be_speech else None for s in sources]
+        for stream, talker in enumerate(self._heard):
+            if talker:
+                self._levels[stream] = talker.level
             if level := self._levels[stream]:
                 gain = math.sqrt(10 ** (self.target_db / 10) / level)
                 self._gains[stream] = min(gain, const.MOST_VOICE_GAIN)
         return self._gains
 
-    def observe(self, sources: Sequence[Source | None], audio: NDArray[np.int16]) -> None:
+    def observe(self, audio: NDArray[np.int16]) -> None:
         """Take the audio (streams, n) that the last gains gave."""
         seconds, counted = audio.shape[1] / RATE, []
-        for source, samples, gain in zip(sources, audio, self._gains, strict=True):
-            if not (source and source.may_be_speech) or (talker := self._talker(source)) in counted:
+        samples = audio.astype(np.float32)
+        energies = np.einsum("sn,sn->s", samples, samples).tolist()
+        for talker, energy, gain in zip(self._heard, energies, self._gains, strict=True):
+            if not talker or talker in counted:
                 continue
-            power = float(np.square(samples, dtype=np.float32).mean()) / (2**15 * gain) ** 2
+            power = energy / audio.shape[1] / (2**15 * gain) ** 2
             if power > const.ACTIVE_SHARE * talker.level:
                 talker.seconds = talker.seconds * math.exp(-seconds / const.LEVEL_TIME) + seconds
                 talker.power += (power - talker.power) * seconds / talker.seconds
