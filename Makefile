@@ -72,10 +72,12 @@ accuracy: setup $(VENV)/.dev
 bench: setup $(VENV)/.dev
 	tools/setup/need-packages flite
 	$(BIN)/fcc_ros bench
+	$(BIN)/python tools/platforms/kernel_limits.py
+	$(BIN)/python tools/live/full_load.py
 	$(BIN)/python tools/live/graph_bench.py
 	$(BIN)/python tools/live/voice_delay.py
 
-soak: setup
+soak: setup test-packages
 	$(BIN)/python tools/live/soak.py
 	$(BIN)/python tools/live/shutdowns.py
 

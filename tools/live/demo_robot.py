@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import soundfile
 from numpy.typing import NDArray
+from scipy.signal import resample
 
 from fcc_ros import MicArray, OwnNoise
 from fcc_ros.audio.demo import ELEVATION, LAP, DemoReader, demo_azimuth
@@ -37,7 +38,7 @@ def motor(seed: int) -> NDArray[np.float64]:
     rng, count = np.random.default_rng(seed), LAP * RATE
     sound = 0.02 * rng.normal(size=count) * (np.arange(count) % RATE < RATE // 2)
     ways = np.linalg.norm(_MOTOR - ARRAY.positions, axis=1)
-    heard = _arriving(sound, ways)
+    heard = arriving(sound, ways)
     return heard * ways.mean() / ways + rng.normal(0, 3e-4, heard.shape)
 
 
@@ -47,18 +48,26 @@ def hiss() -> NDArray[np.float64]:
 
 
 def spoken() -> NDArray[np.float64]:
-    """Return a lap (n, 4) of words from flite, which unlike the demo's buzz pass for speech."""
+    """Return a lap (n, 4) like talk(), but of words from flite, which pass for speech."""
     words = (
         "please go to the kitchen, look for my glasses, and bring them back here with some water"
     )
     command = ["flite", "-voice", "rms", "-t", words, "-o", "/dev/stdout"]
     wav = subprocess.run(command, check=True, capture_output=True, timeout=60).stdout
     sound = np.resize(soundfile.read(io.BytesIO(wav))[0], LAP * RATE)
-    return 0.3 * _arriving(sound, -ARRAY.positions[:, 0]) + hiss()
+    times = np.arange(len(sound)) / RATE
+    turns = math.tau * times / LAP
+    leads = (
+        math.cos(ELEVATION) * np.c_[np.cos(turns), np.sin(turns)] @ ARRAY.positions[:, :2].T / 343
+    )
+    # Between samples this fine, a straight line is exact enough.
+    fine = resample(sound, 16 * len(sound))
+    heard = np.interp(times[:, None] + leads, np.arange(len(fine)) / (16 * RATE), fine)
+    return 0.3 * heard + hiss()
 
 
-def _arriving(sound: NDArray[np.float64], ways: NDArray[np.float64]) -> NDArray[np.float64]:
-    """ways: (4,), metres to each microphone."""
+def arriving(sound: NDArray[np.float64], ways: NDArray[np.float64]) -> NDArray[np.float64]:
+    """ways: (mics,), metres to each microphone."""
     turns = np.fft.rfftfreq(len(sound), 1 / RATE)[:, None] * ways / 343
     return np.fft.irfft(np.fft.rfft(sound)[:, None] * np.exp(-2j * np.pi * turns), axis=0)
 

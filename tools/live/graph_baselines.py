@@ -1,7 +1,6 @@
 """What graph_bench.py holds the live graph against. Neither computes anything.
 
-bytes FILE: one thread that publishes the serialised messages in the pickle FILE, once a block.
-objects FILE: the same from Python messages, as rclpy nodes usually do. It builds them only once.
+floor FILE: one thread that publishes the serialised messages in the pickle FILE, once a block.
 relay INDEX: one of three nodes that pass a message a hop along.
 """
 
@@ -17,7 +16,6 @@ from pathlib import Path
 import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.qos import qos_profile_sensor_data
-from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 
 # Seconds. A process that wakes just after another finds the shared libraries in the caches. So the
@@ -26,16 +24,15 @@ BLOCK = 0.0644
 HOP, HOP_BYTES = 0.016, 256 * 4 * 2
 
 
-def floor(form: str, name: str) -> None:
-    """With odometry, DDS receives the poses too, but nothing takes them."""
-    messages, odometry = pickle.loads(Path(name).read_bytes())
-    node = rclpy.create_node("floor", namespace=form)
-    outlets = []
-    for kind, topic, raw in messages:
-        message = raw if form == "bytes" else deserialize_message(raw, kind)
-        outlets.append((node.create_publisher(kind, topic, 10).publish, message))
-    if odometry:
-        node.create_subscription(odometry, "/odom", lambda _: None, qos_profile_sensor_data)
+def floor(name: str) -> None:
+    """DDS also receives the graph's poses and clock, but nothing takes them."""
+    messages, inputs = pickle.loads(Path(name).read_bytes())
+    node = rclpy.create_node("floor", namespace="floor")
+    outlets = [
+        (node.create_publisher(kind, topic, 10).publish, raw) for kind, topic, raw in messages
+    ]
+    for kind, topic in inputs:
+        node.create_subscription(kind, topic, lambda _: None, qos_profile_sensor_data)
     due = time.monotonic()
     while True:
         due += BLOCK
@@ -64,4 +61,4 @@ if __name__ == "__main__":
         if sys.argv[1] == "relay":
             relay(sys.argv[2])
         else:
-            floor(*sys.argv[1:])
+            floor(sys.argv[2])

@@ -28,6 +28,7 @@ from graph_tools import command_for, cpu_seconds, isolate_ros, resident_megabyte
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import deserialize_message
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import UInt8MultiArray
 
@@ -35,10 +36,11 @@ from fcc_ros.cli.bench import cpu_name
 from fcc_ros.cli.terminal import print_table
 from fcc_ros.config.launching import nodes_for
 from fcc_ros.config.parameters import Parameters
+from fcc_ros.nodes.wire import to_time
 
 WARM_UP, PATIENCE = 2.0, 60.0  # seconds after the first messages, and until then
 BASELINES = [sys.executable, str(Path(__file__).with_name("graph_baselines.py"))]
-FLOORS = ("bytes", "objects")  # each publishes in the namespace of that name
+CLOCK_RATE = 100  # Hz
 TYPES = {"tdoa": PointCloud2, "doa": PoseStamped, "doa/positions": PointCloud2}
 TYPES |= {"voice/audio": AudioData, "relay_2": UInt8MultiArray}
 
@@ -47,6 +49,7 @@ class Graph(NamedTuple):
     commands: list[list[str]]
     topics: Sequence[str] = ("tdoa", "doa")  # that the bench subscribes to
     has_floor: bool = True
+    has_clock: bool = False
 
 
 def graphs_in(folder: Path) -> dict[str, Graph]:
@@ -61,19 +64,21 @@ def graphs_in(folder: Path) -> dict[str, Graph]:
     soundfile.write(folder / "silent.wav", demo_robot.hiss(), demo_robot.RATE)
     spoken, silent = (["--loop", f"--file={folder}/{name}.wav"] for name in ("spoken", "silent"))
     odometry, voiced = "--odometry-topic=odom", ["tdoa", "doa", "voice/audio"]
+    simulated = ["--ros-args", "-p", "use_sim_time:=true"]
     graphs = {
         "defaults": Graph([[*run, *plain]]),
         "own_noise": Graph([[*run, *noisy]]),
         "odometry": Graph([[*run, *plain, odometry]], ["tdoa", "doa", "doa/positions"]),
         "voice": Graph([[*run, *plain, "--voice"]], voiced),
+        "all three": Graph(
+            [[*run, *noisy, odometry, "--voice", "--max-sources=4"]],
+            ["tdoa", "doa", "doa/positions", "voice/audio"],
+        ),
         "voice, a talker": Graph([[*run, *spoken, "--voice"]], voiced),
         "speech_only, a talker": Graph([[*run, *spoken, "--voice", "--speech-only"]], voiced),
         "voice, silence": Graph([[*run, *silent, "--voice"]], voiced[::2]),
         "speech_only, silence": Graph([[*run, *silent, "--voice", "--speech-only"]], voiced[::2]),
-        "everything": Graph(
-            [[*run, *noisy, odometry, "--voice", "--max-sources=4"]],
-            ["tdoa", "doa", "doa/positions", "voice/audio"],
-        ),
+        "simulated time": Graph([[*run, *plain, *simulated]], has_clock=True),
         "three processes": Graph([[*command_for(n), *plain] for n in nodes_for(Parameters())]),
         "three relays": Graph([[*BASELINES, "relay", n] for n in "012"], ["relay_2"], False),
     }
@@ -84,15 +89,22 @@ def graphs_in(folder: Path) -> dict[str, Graph]:
 
 
 class Subscriber:
-    """Takes a graph's topics and the floor's alike, and is the robot's base if it needs one."""
+    """Takes a graph's topics and the floor's alike, and gives the poses and the clock it needs."""
 
-    def __init__(self, topics: Sequence[str]) -> None:
+    def __init__(self, graph: Graph) -> None:
         self.node, self._executor = rclpy.create_node("graph_bench"), SingleThreadedExecutor()
-        self.base = demo_robot.Base(self.node) if "doa/positions" in topics else None
+        self.base = demo_robot.Base(self.node) if "doa/positions" in graph.topics else None
+        self.given: list[tuple[type, str]] = [(Odometry, "/odom")] if self.base else []
+        if graph.has_clock:  # It tells the real time, so that the delays can still be measured.
+            tick = self.node.create_publisher(Clock, "/clock", 10).publish
+            self.node.create_timer(
+                1 / CLOCK_RATE, lambda: tick(Clock(clock=to_time(time.time_ns())))
+            )
+            self.given.append((Clock, "/clock"))
         self.newest: dict[str, bytes] = {}
         self.counts, self.delays = Counter[str](), list[float]()
-        for topic in topics:
-            for name in (topic, *(f"{floor}/{topic}" for floor in FLOORS)):
+        for topic in graph.topics:
+            for name in (topic, f"floor/{topic}"):
                 take = partial(self._take, name)
                 self.node.create_subscription(TYPES[topic], name, take, 10, raw=True)
         self._executor.add_node(self.node)
@@ -120,9 +132,9 @@ class Subscriber:
 
 
 def measure(graph: Graph, folder: Path, seconds: float) -> tuple[list[float], list[float]]:
-    """Return megabytes and percent of a core, then each floor's percent; and the delays."""
+    """Return megabytes and percent of a core, then any floor's percent; and the delays."""
     with ExitStack() as stack:
-        subscriber = Subscriber(graph.topics)
+        subscriber = Subscriber(graph)
         stack.callback(subscriber.node.destroy_node)
 
         def start(*command: str) -> int:
@@ -132,14 +144,13 @@ def measure(graph: Graph, folder: Path, seconds: float) -> tuple[list[float], li
             return pid
 
         groups = [[start(*command) for command in graph.commands]]
-        floors = FLOORS if graph.has_floor else ()
-        copies = {f"{floor}/{topic}": topic for floor in floors for topic in graph.topics}
+        copies = {f"floor/{topic}": topic for topic in graph.topics if graph.has_floor}
         subscriber.wait_for(graph.topics)
         subscriber.spin(WARM_UP)
-        if floors:
+        if copies:
             messages = [(TYPES[name], name, subscriber.newest[name]) for name in graph.topics]
-            (folder / "floor").write_bytes(pickle.dumps((messages, subscriber.base and Odometry)))
-            groups += [[start(*BASELINES, floor, str(folder / "floor"))] for floor in floors]
+            (folder / "floor").write_bytes(pickle.dumps((messages, subscriber.given)))
+            groups.append([start(*BASELINES, "floor", str(folder / "floor"))])
             subscriber.wait_for(list(copies))
             subscriber.spin(WARM_UP)
 
@@ -163,12 +174,12 @@ def compare(graphs: dict[str, Graph], folder: Path, rounds: int, seconds: float)
         for name, graph in graphs.items():
             results[name].append(measure(graph, folder, seconds))
 
-    rows = [["graph", "% of a core", *(f"times {floor} (%)" for floor in FLOORS)]]
-    rows[0] += ["MB", "median delay", "95 % within"]
+    rows = [["graph", "% of a core", "floor", "times the floor", "MB"]]
+    rows[0] += ["median delay", "95 % within"]
     for name, found in results.items():
         memory, cpu, *floors = np.transpose([costs for costs, _ in found])
         delays = [delay for _, delays in found for delay in delays]
-        ratio = [f"{np.median(cpu / f):.2f} ({np.median(f):.2f})" for f in floors] or ["-"] * 2
+        ratio = [f"{np.median(each):.2f}" for f in floors for each in (f, cpu / f)] or ["-"] * 2
         late = [f"{ms:.1f} ms" for ms in np.percentile(delays, [50, 95])] if delays else ["-"] * 2
         rows.append([name, f"{np.median(cpu):.2f}", *ratio, f"{np.median(memory):.0f}", *late])
     print(f"{cpu_name()}; medians of {rounds} interleaved rounds of {seconds:g} s")

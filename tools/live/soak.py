@@ -1,5 +1,6 @@
-"""Hours of audio through the core, then the live graph under CPU load, with own_noise, odometry and
-the voice on. Fails on growth, on results that decay, or on a loss of audio that is not counted."""
+"""Hours of audio through the core, then the live graph under CPU load, with everything on and the
+monitor's page open in Chromium. Fails on growth, on results that decay, or on a loss of audio that
+is not counted."""
 
 from __future__ import annotations
 
@@ -17,12 +18,15 @@ from typing import Any
 
 import demo_robot
 import numpy as np
+import soundfile
 from demo_robot import ARRAY, POSE_RATE, RATE, TALKER
 from graph_tools import command_for, isolate_ros, resident_megabytes, running
+from open_page import OpenPage
 
 from fcc_ros import Listener, Localizer
 from fcc_ros.audio.demo import LAP, demo_azimuth
 from fcc_ros.config.settings import NODE_GROUPS
+from fcc_ros.dsp.speech.utterances import Segmenter
 from fcc_ros.messages import read_positions
 
 BLOCK = 1024
@@ -84,7 +88,35 @@ def soak_robot(hours: float) -> bool:
     return written == expected and swing < 6 and growth < MOST_GROWTH and max(misses) < MOST_MISS
 
 
-def soak_graph(minutes: float, composed: bool, own_noise: Path) -> bool:
+def soak_speech(hours: float) -> bool:
+    """Laps of words, of a motor and of silence, through speech_only and into utterances."""
+    laps = demo_robot.spoken(), demo_robot.motor(seed=2), demo_robot.hiss()
+    listener, segmenter = Listener(ARRAY, RATE, speech_only=True), Segmenter()
+    rounds, memory, shares, uttered = max(round(hours * 3600 / (3 * LAP)), 6), [], [], []
+    for _ in range(rounds):
+        seconds = 0.0
+        for lap in laps:
+            _, reports, voice = listener.run(lap)
+            shares.append(np.mean([bool(report.sources) for report in reports[30:]]))
+            for report, audio in zip(reports, voice, strict=True):
+                seconds += sum(len(one.samples) for one in segmenter.add(audio, report.time)) / RATE
+        uttered.append(seconds)
+        memory.append(resident_megabytes(os.getpid()))
+    growth, words, others = (
+        max(memory[-3:]) - max(memory[:3]),
+        shares[::3],
+        shares[1::3] + shares[2::3],
+    )
+    print(
+        f"speech: {rounds * 3 * LAP / 3600:.1f} h, memory {growth:+.1f} MB, a talker on "
+        f"{100 * min(words):.0f} % of the words' steps or more and on {100 * max(others):.0f} % of "
+        f"the others at most, utterances of {min(uttered):.1f} s a lap or more"
+    )
+    is_right = min(words) > 0.8 and max(others) < 0.05 and min(uttered) > 0.8 * LAP
+    return bool(is_right and growth < MOST_GROWTH)
+
+
+def soak_graph(minutes: float, composed: bool, folder: Path) -> bool:
     """Busy loops take every core, and the graph is frozen now and then to force losses."""
     import rclpy
     from audio_common_msgs.msg import AudioData
@@ -97,6 +129,7 @@ def soak_graph(minutes: float, composed: bool, own_noise: Path) -> bool:
     counted: dict[str, int] = {}
     voice: list[int] = []  # each message's samples
     misses: list[float] = []
+    utterances: list[Any] = []
 
     def on_step(cloud: PointCloud2) -> None:
         stamps.append(cloud.header.stamp.sec + cloud.header.stamp.nanosec / 1e9)
@@ -120,15 +153,21 @@ def soak_graph(minutes: float, composed: bool, own_noise: Path) -> bool:
     node.create_subscription(
         AudioData, "voice/audio", lambda m: voice.append(len(m.data) // 2), 1000
     )
+    node.create_subscription(PoseStamped, "voice/utterance_doa", utterances.append, 100)
     node.create_subscription(PointCloud2, "doa/positions", on_positions, 100)
     node.create_subscription(PoseStamped, "doa", demo_robot.Base(node).hear, 100)
     commands = [[*command_for("fcc_ros"), "run"]] if composed else map(command_for, NODE_GROUPS)
-    flags = ["--source=demo", f"--own-noise={own_noise}", "--odometry-topic=odom", "--voice"]
+    demo_robot.own_noise().save(folder / "robot.noise")
+    soundfile.write(folder / "spoken.wav", demo_robot.spoken(), RATE)
+    flags = [f"--file={folder}/spoken.wav", "--loop", f"--own-noise={folder}/robot.noise"]
+    flags += ["--odometry-topic=odom", "--voice", *["--speech-only"] * composed]
     counter = "audio_capture" if composed else "fcc_tdoa"  # which also sees what capture lost
     with ExitStack() as stack:
         graph = [stack.enter_context(running(*c, *flags, log=subprocess.DEVNULL)) for c in commands]
-        spin(10)
-        for seen in (stamps, voice, misses):
+        page = stack.enter_context(OpenPage(folder))
+        spin(40)  # The page keeps 30 s.
+        page.mark()
+        for seen in (stamps, voice, misses, utterances):
             seen.clear()
         memory, counted_before = sum(resident_megabytes(p.pid) for p in graph), counted[counter]
         for _ in range(2 * (os.cpu_count() or 1)):
@@ -141,6 +180,7 @@ def soak_graph(minutes: float, composed: bool, own_noise: Path) -> bool:
             frozen.send_signal(signal.SIGCONT)
             spin(9)
         growth = sum(resident_megabytes(p.pid) for p in graph) - memory
+        page_passed = page.judge(MOST_GROWTH)
     node.destroy_node()
 
     missing = round((stamps[-1] - stamps[0]) * RATE) - (len(stamps) - 1) * BLOCK
@@ -149,26 +189,27 @@ def soak_graph(minutes: float, composed: bool, own_noise: Path) -> bool:
     print(
         f"{'one process' if composed else 'a process a node'}: {len(stamps)} steps, memory "
         f"{growth:+.1f} MB, {missing} samples missing from /tdoa, {lost} counted as lost, "
-        f"voice for {100 * voiced:.1f} % of the steps, "
+        f"voice for {100 * voiced:.1f} % of the steps, {len(utterances)} utterances, "
         f"{len(misses)} positions, the last {miss:.2f} m off"
     )
-    return bool(growth < MOST_GROWTH and missing == lost and voiced > 0.9 and miss < MOST_MISS)
+    is_right = missing == lost and voiced > 0.9 and miss < MOST_MISS and page_passed
+    return bool(is_right and growth < MOST_GROWTH and (utterances or not composed))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=10, help="of audio through the core")
     parser.add_argument("--minutes", type=float, default=10, help="of the live graph")
-    parser.add_argument("--separate", action="store_true", help="run a process for each node")
+    parser.add_argument("--separate", action="store_true", help="a process a node, and so no VAD")
     arguments = parser.parse_args()
     isolate_ros()
     import rclpy
 
-    core_passed = soak_core(arguments.hours) & soak_robot(arguments.hours)
+    hours = arguments.hours
+    core_passed = soak_core(hours) & soak_robot(hours) & soak_speech(hours)
     rclpy.init(args=[])
     with tempfile.TemporaryDirectory() as folder:
-        demo_robot.own_noise().save(path := Path(folder, "robot.noise"))
-        graph_passed = soak_graph(arguments.minutes, not arguments.separate, path)
+        graph_passed = soak_graph(arguments.minutes, not arguments.separate, Path(folder))
     rclpy.shutdown()
     return 0 if core_passed and graph_passed else 1
 

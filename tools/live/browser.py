@@ -1,11 +1,16 @@
 """Drives a headless Chromium through the DevTools protocol, over a pair of pipes."""
 
+from __future__ import annotations
+
 import itertools
 import json
 import os
 import select
 import shutil
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
 
 from graph_tools import running
 
@@ -32,9 +37,10 @@ FLAGS = [
 
 
 class Browser(ExitStack):
-    def __init__(self, folder):
+    def __init__(self, folder: Path) -> None:
         super().__init__()
-        self.events, self._numbers, self._unread = [], itertools.count(1), b""
+        assert PROGRAM, "Chromium is missing"
+        self.events, self._numbers, self._unread = list[Any](), itertools.count(1), b""
         (commands, self._commands), (self._replies, replies) = os.pipe(), os.pipe()
         for end in (self._commands, self._replies):
             self.callback(os.close, end)
@@ -53,7 +59,7 @@ class Browser(ExitStack):
         os.close(commands)
         os.close(replies)
 
-    def call(self, method, session=None, **parameters):
+    def call(self, method: str, session: str = "", **parameters: Any) -> Any:
         number = next(self._numbers)
         command = {"id": number, "method": method, "params": parameters}
         command |= {"sessionId": session} if session else {}
@@ -64,7 +70,7 @@ class Browser(ExitStack):
         return message["result"]
 
     @contextmanager
-    def tab(self, url, size=PHONE):
+    def tab(self, url: str, size: tuple[int, int] = PHONE) -> Iterator[Tab]:
         target = self.call("Target.createTarget", url="about:blank")["targetId"]
         try:
             tab = Tab(self, self.call("Target.attachToTarget", targetId=target, flatten=True))
@@ -74,7 +80,7 @@ class Browser(ExitStack):
         finally:
             self.call("Target.closeTarget", targetId=target)
 
-    def _read(self):
+    def _read(self) -> Any:
         while b"\0" not in self._unread:
             assert select.select([self._replies], [], [], 90)[0], "Chromium does not answer"
             data = os.read(self._replies, 1 << 16)
@@ -85,23 +91,23 @@ class Browser(ExitStack):
 
 
 class Tab:
-    def __init__(self, browser, attached):
+    def __init__(self, browser: Browser, attached: dict[str, str]) -> None:
         self._browser, self._session = browser, attached["sessionId"]
         self.call("Runtime.enable")
         self.call("Log.enable")
 
-    def call(self, method, **parameters):
+    def call(self, method: str, **parameters: Any) -> Any:
         return self._browser.call(method, self._session, **parameters)
 
-    def resize(self, size, scale=1):
+    def resize(self, size: tuple[int, int], scale: int = 1) -> None:
         (width, height), method = size, "Emulation.setDeviceMetricsOverride"
         self.call(method, width=width, height=height, deviceScaleFactor=scale, mobile=width < 600)
 
-    def prefer(self, scheme):
+    def prefer(self, scheme: str) -> None:
         feature = {"name": "prefers-color-scheme", "value": scheme}
         self.call("Emulation.setEmulatedMedia", features=[feature])
 
-    def run(self, script):
+    def run(self, script: str) -> Any:
         """Return a script's last value."""
         reply = self.call(
             "Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True
@@ -109,25 +115,25 @@ class Tab:
         assert "exceptionDetails" not in reply, reply
         return reply["result"].get("value")
 
-    def each(self, selector, expression):
+    def each(self, selector: str, expression: str) -> Any:
         """Return a JavaScript expression of `e` for each such element that is displayed."""
         found = f"[...document.querySelectorAll({json.dumps(selector)})]"
         return self.run(f"{found}.filter(e => e.getClientRects().length).map(e => {expression})")
 
-    def text(self, selector):
+    def text(self, selector: str) -> str:
         return "\n".join(self.each(selector, "e.textContent"))
 
-    def centres(self, selector):
+    def centres(self, selector: str) -> list[tuple[float, float]]:
         boxes = self.each(selector, "e.getBoundingClientRect().toJSON()")
         return [(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2) for box in boxes]
 
-    def click(self, selector):
+    def click(self, selector: str) -> None:
         ((x, y),) = self.centres(selector)
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 
     @property
-    def errors(self):
+    def errors(self) -> list[Any]:
         """Exceptions, and what the browser refused or could not draw. Lost connections are none."""
         self.run("0")
         events = [
