@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>fcc_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Sound source localization for small microphone arrays, with Fast Cross-Correlation</description>
   <maintainer email="maintainers@fcc-ros.invalid">The fcc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

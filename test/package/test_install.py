@@ -1,5 +1,6 @@
 """The package as colcon, bloom and pip install it, from a copy of the tracked files."""
 
+import importlib.metadata
 import importlib.util
 import os
 import shutil
@@ -8,9 +9,12 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from graph_tools import isolate_ros, running
+from home_sounds import at, home, music, said
 from project import ROOT
+from sounds import gap
 
 from fcc_ros.dsp.kernel import recipe
 
@@ -96,9 +100,8 @@ def test_releases_with_rpms_need_no_key_that_rhel_lacks(distro):
     assert ("python3-soundfile" in keys) == (distro not in ("lyrical", "rolling"))
 
 
-@pytest.mark.install
-@pytest.mark.parametrize("route", ["wheel", "sdist", "git", "no compiler"])
-def test_pip_installs_it_into_an_empty_venv(route):
+def package_by(route):
+    """Return what to give pip: a git URL, a wheel, or else an sdist."""
     source = copy_sources("source")
     if route == "git":
         shell(
@@ -111,6 +114,13 @@ def test_pip_installs_it_into_an_empty_venv(route):
         )
         (package,) = Path("dist").iterdir()
         shutil.rmtree(source)
+    return package
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("route", ["wheel", "sdist", "git", "no compiler"])
+def test_pip_installs_it_into_an_empty_venv(route):
+    package = package_by(route)
     compiler = {"CC": "/no/such/compiler"} if route == "no compiler" else {}
     shell(
         f"{sys.executable} -m venv empty; empty/bin/pip install -q --no-cache-dir '{package}'",
@@ -122,6 +132,24 @@ def test_pip_installs_it_into_an_empty_venv(route):
     assert output.count("\n") > 180 and Path("a.png").exists()
     (page,) = Path("empty").glob("lib/*/site-packages/fcc_ros/web/page")
     assert sorted(os.listdir(page)) == sorted(os.listdir(ROOT / "fcc_ros/web/page"))
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_with_every_extra_it_finds_the_talker_in_a_bag(route):
+    from bags import info, stamped, write_bag
+
+    heard = home((at(1, said(), 5), 57), (music(5), -100))
+    bag = write_bag("home", [info(), *stamped(np.int16(2e4 * heard / np.abs(heard).max()))])
+    extras = ",".join(importlib.metadata.metadata("fcc_ros").get_all("Provides-Extra"))
+    assert {"speech", "bags", "web", "ros"} < set(extras.split(","))
+    url = package_by(route) if route == "git" else package_by(route).resolve().as_uri()
+    install = "empty/bin/pip install -q"
+    shell(f"{sys.executable} -m venv empty; {install} 'fcc_ros[{extras}] @ {url}'", bare=True)
+    shell(f"{install} --no-deps silero-vad", bare=True)
+    shell(f"empty/bin/fcc_ros locate {bag} --speech-only --format csv > found.csv", bare=True)
+    found = np.genfromtxt("found.csv", delimiter=",", names=True)
+    assert len(found) > 25 and np.quantile(gap(found["azimuth_deg"], 57), 0.9) < 10
 
 
 @pytest.mark.install
