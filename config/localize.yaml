@@ -55,6 +55,6 @@ doa_search:
 beamformer:  # also takes what it needs from the two sections above
   ros__parameters:
     voice: false               # true runs it: the talker's voice on voice/audio
-    focus_deg: []              # live; [azimuth] or [azimuth, elevation]; empty is the strongest
+    focus_deg: []              # live; [azimuth] or [azimuth, elevation]; empty is the dominant source
     focus_id: -1               # live; the id of a source to stay with; -1 is off
     voice_level_db: 0.0        # live; such as -23: automatic gain to that level; 0 is off

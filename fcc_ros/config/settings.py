@@ -319,7 +319,7 @@ DURATION = Setting(4.0, "How long to listen to a device.", unit="s", bounds=(0.5
 class VoiceSettings(Settings):
     focus_deg: tuple[float, ...] = _setting(
         (),
-        "Where to listen, as [azimuth] or [azimuth, elevation]. Empty follows the strongest.",
+        "Where to listen, as [azimuth] or [azimuth, elevation]. Empty follows the dominant source.",
         unit="deg",
         live=True,
         convert=values.to_floats,

@@ -54,7 +54,7 @@ class Focus:
         self._known: dict[int, tuple[float, Source]] = {}  # each id's last time and source
         self._slots = Slots(self._aiming)
         self._now = self._active_until = self._detected = 0.0
-        self._strongest_for = self._weaker_for = self._silent_for = 0.0  # of the source in focus
+        self._dominant_for = self._weaker_for = self._silent_for = 0.0  # of the source in focus
 
     @property
     def channels(self) -> range:
@@ -110,7 +110,7 @@ class Focus:
         elif self.focus_deg:
             focused = self._hold(talkers)
         else:
-            focused = self._follow_strongest(talkers, elapsed, background)
+            focused = self._follow_dominant(talkers, elapsed, background)
         self._note_focus(focused, tracks)
         self._focused = focused
 
@@ -156,43 +156,43 @@ class Focus:
         self._focus = self._aiming.aim(self._focus, source, self._now)
         return source if time == self._now and source.may_be_speech else None
 
-    def _follow_strongest(
+    def _follow_dominant(
         self, sources: Sequence[Source], elapsed: float, background: Collection[int]
     ) -> Source | None:
-        """Two who talk at once are the strongest by turns, so the focus waits for a pause.
+        """Two who talk at once are dominant by turns, so the focus waits for a pause.
 
         It waits no longer than its source has led, so a brief noise does not hold up a talker.
         Return the source in focus, unless it has ended.
         """
         if not sources:
-            self._strongest_for = 0.0  # a beam that merely lingers keeps nobody waiting
+            self._dominant_for = 0.0  # a beam that merely lingers keeps nobody waiting
             return None
-        strongest, beam = sources[0], self._focus
-        if strongest.id == self._left_id and self._now < self._left_at + const.CONTEST:
-            self._contest(strongest)
-        if beam and beam.id != NO_ID and not self._aiming.continues(beam, strongest):
+        dominant, beam = sources[0], self._focus
+        if dominant.id == self._left_id and self._now < self._left_at + const.CONTEST:
+            self._contest(dominant)
+        if beam and beam.id != NO_ID and not self._aiming.continues(beam, dominant):
             self._weaker_for += elapsed
-            if self._leads_often(beam, strongest, elapsed):
-                self._contest(strongest)
-            if strongest.id in background and beam.id not in background:
+            if self._leads_often(beam, dominant, elapsed):
+                self._contest(dominant)
+            if dominant.id in background and beam.id not in background:
                 if self._now < self._active_until:
                     return None
-            elif (beam.id not in background or strongest.id in background) and self._keeps(
-                beam, strongest
+            elif (beam.id not in background or dominant.id in background) and self._keeps(
+                beam, dominant
             ):
                 if same := [source for source in sources if self._aiming.continues(beam, source)]:
                     beam.follow(same[0], self._now)
-                return same[0] if same else self._known.get(beam.id, (0, strongest))[1]
-        self._focus = self._aiming.aim(beam, strongest, self._now)
+                return same[0] if same else self._known.get(beam.id, (0, dominant))[1]
+        self._focus = self._aiming.aim(beam, dominant, self._now)
         if self._focus is not beam:
-            self._silent_for = self._strongest_for = 0.0
+            self._silent_for = self._dominant_for = 0.0
             # What was there from the start has most likely been a fan.
-            is_other = beam and beam.id != strongest.id and beam.id not in self._early
+            is_other = beam and beam.id != dominant.id and beam.id not in self._early
             self._left_id, self._left_at = beam.id if beam and is_other else NO_ID, self._now
             if beam and is_other and self._now - beam.reported < const.INTERRUPTION:
-                self._contest(strongest)
-        self._weaker_for, self._strongest_for = 0.0, self._strongest_for + elapsed
-        return strongest
+                self._contest(dominant)
+        self._weaker_for, self._dominant_for = 0.0, self._dominant_for + elapsed
+        return dominant
 
     def _contest(self, rival: Source) -> None:
         if rival.speech is None:
@@ -220,12 +220,12 @@ class Focus:
             if is_early != self._is_early(rival.id):
                 return sounds and (lead > const.FAR_DB or not is_early)
             # The level of a sound that has only just begun is that of its loudest moment.
-            is_settled = self._strongest_for >= const.SWITCH_TIMEOUT
+            is_settled = self._dominant_for >= const.SWITCH_TIMEOUT
             if lead > (const.CLEARLY_DB if is_settled else const.FAR_DB):
                 return sounds
             if lead < -const.FAR_DB:
                 return False
-        timeout = min(const.SWITCH_TIMEOUT, self._strongest_for)
+        timeout = min(const.SWITCH_TIMEOUT, self._dominant_for)
         return not self._has_paused(rival) and self._weaker_for < timeout
 
     def _has_paused(self, successor: Source) -> bool:

@@ -80,6 +80,6 @@ export function drawCompass(state) {
   const channels = state.channels.map((channel) => [channel.name, isFaulty(channel)]);
   fill(dial, LEVEL_RINGS.map((level) => [level, radius(level)]), drawDial);
   fill(array, [state.microphones, channels], drawArray);
-  // The strongest comes first, and is drawn last.
+  // The dominant source comes first, and is drawn last.
   beams.replaceChildren(...state.sources.map((s) => drawSource(s, radius(s.level_db))).reverse());
 }
