@@ -9,7 +9,8 @@ from pathlib import Path
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
 
-INSTALL_RUNTIME = "`pip install onnxruntime`"
+# With its requirements, pip would replace Humble's NumPy by one that SciPy and ROS cannot use.
+INSTALL_RUNTIME = "`pip install onnxruntime --no-deps`"
 # Silero's package requires torch, which its ONNX file does not need.
 INSTALL_MODEL = "`pip install --no-deps silero-vad`"
 # The first is the smaller and the faster, and came with version 5.1.2.

@@ -140,7 +140,7 @@ def test_with_every_extra_it_finds_the_talker_in_a_bag(route):
     from bags import info, stamped, write_bag
 
     heard = home((at(1, said(), 5), 57), (music(5), -100))
-    bag = write_bag("home", [info(), *stamped(np.int16(2e4 * heard / np.abs(heard).max()))])
+    bag = write_bag("home", info() + stamped(np.int16(2e4 * heard / np.abs(heard).max())))
     extras = ",".join(importlib.metadata.metadata("fcc_ros").get_all("Provides-Extra"))
     assert {"speech", "bags", "web", "ros"} < set(extras.split(","))
     url = package_by(route) if route == "git" else package_by(route).resolve().as_uri()
