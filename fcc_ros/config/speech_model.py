@@ -10,7 +10,7 @@ from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
 
 # With its requirements, pip would replace Humble's NumPy by one that SciPy and ROS cannot use.
-INSTALL_RUNTIME = "`pip install onnxruntime --no-deps`"
+INSTALL_RUNTIME = "`pip install --no-deps onnxruntime`"
 # Silero's package requires torch, which its ONNX file does not need.
 INSTALL_MODEL = "`pip install --no-deps silero-vad`"
 # The first is the smaller and the faster, and came with version 5.1.2.

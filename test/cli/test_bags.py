@@ -114,7 +114,7 @@ def test_the_voice_is_silent_in_a_gap_and_in_step_after_it(rate):
     listener, rests, pcm = Listener(SQUARE, rate), [], []
     filler = GapFiller(listener, rests.append)
     for piece in with_poses(recording, None, listener, filler):
-        pcm += filler.pcm_of(listener.run(piece).voice)
+        pcm += filler.pcm_of(listener.run(piece)[2])
     out = np.frombuffer(b"".join([*pcm, *filler.pcm_of(listener.flush())]), "<i2")
     assert len(rests) == 1 and not out[RATE // 2 + 1 : round(1.86 * RATE)].any()
     assert abs(len(out) - listener.delays.samples_taken * RATE / rate) <= 1
