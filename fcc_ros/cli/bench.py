@@ -89,7 +89,10 @@ def bench(arguments: argparse.Namespace) -> None:
 
 
 def measure(
-    jobs: dict[str, Job], runs: int, summarise: Callable[[list[float]], float] = statistics.median
+    jobs: dict[str, Job],
+    runs: int,
+    run_time: float = _RUN_TIME,
+    summarise: Callable[[list[float]], float] = statistics.median,
 ) -> dict[str, float]:
     """Return each job's microseconds per hop. Jobs take turns, so noise hits all alike."""
 
@@ -100,7 +103,7 @@ def measure(
         return (time.perf_counter() - start) / repeats
 
     repeats = {
-        name: math.ceil(_RUN_TIME / min(run(call, 1), run(call, 1)))
+        name: math.ceil(run_time / min(run(call, 1), run(call, 1)))
         for name, (call, _) in jobs.items()
     }
     rounds = [

@@ -22,6 +22,7 @@ from fcc_ros.dsp.delays.plan import Plan
 from fcc_ros.dsp.kernel import recipe, variants
 
 ROUNDS = 20_000
+RUN_TIME = 3e-4  # seconds: short enough to fall between a neighbour's bursts
 
 
 def operations(plan: Plan) -> dict[str, tuple[float, float]]:
@@ -64,7 +65,7 @@ def shares(mic_count: int, variant: str, folder: str, runs: int) -> dict[str, fl
     estimator = bench.papers_estimator(mic_count, variant, "phat")
     jobs = bench.stage_jobs(mic_count, variant) | peak_jobs(variant, folder)
     # A neighbour on the same core slows loads more than arithmetic, so the quietest runs count.
-    times = bench.measure(jobs, runs, summarise=min)
+    times = bench.measure(jobs, runs, RUN_TIME, summarise=min)
     multiply, add = times["multiply"], min(times["add"], times["multiply"])
     return {
         stage: max(products * multiply, sums * add) / times[stage]
@@ -75,7 +76,7 @@ def shares(mic_count: int, variant: str, folder: str, runs: int) -> dict[str, fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mics", type=int, nargs="+", default=[4, 8])
-    parser.add_argument("--runs", type=int, default=60)
+    parser.add_argument("--runs", type=int, default=1500)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         columns = {
