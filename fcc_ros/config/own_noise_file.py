@@ -1,6 +1,12 @@
 """The container of an own-noise file: a title, a line of JSON, bytes, and a checksum.
 
-docs/own-noise.md describes what they hold.
+Line 1: `fcc_ros own noise, format 1`. Another number is refused.
+Line 2: `array` (its positions, channels, inverted and delays), `array_name`, `bin_width` in Hz,
+    `sources` and `bins`.
+Body: little-endian float16 of shape (sources, bins, mics, mics), which is 8 kB a source at four
+    microphones. It holds each covariance's lower Cholesky factor, with real parts on and below the
+    diagonal and imaginary parts mirrored above it. The array's inverted and delays are taken out.
+Last 4 bytes: the CRC-32 of all before them, little-endian. A file that is damaged is refused.
 """
 
 from __future__ import annotations

@@ -14,7 +14,8 @@ GSTREAMERS_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7])
 
 def test_the_listed_channels_undo_gstreamers_order():
     page = (ROOT / "docs/audio-input.md").read_text()
-    listed = dict(re.findall(r"(?m)^\| `(\w+)` \| `(\[.*\])` \|$", page))
+    rows = re.findall(r"(?m)^\| `(.+)` \| `(\[.*\])` \|$", page)
+    listed = {name: channels for names, channels in rows for name in names.split("`, `")}
     presets = map(MicArray.load, preset_names())
     assert {
         name: tuple(GSTREAMERS_ORDER[yaml.safe_load(text)]) for name, text in listed.items()

@@ -1,7 +1,21 @@
 """Fits the tracker's Model over all arrays and kinds of scene, and checks the values that ship.
 
 It prints each constant's values that these rooms cannot tell from its best, and fails if one that
-ships as fitted is not among them.
+ships as fitted is not among them. It is deterministic. It needs the prompts of Allison Smith and
+Carlo Flora in Debian's asterisk-core-sounds-es-g722 and -it-g722, which no reported figure uses.
+
+The cost is a weighted sum of the logarithms of the error rates. A penalty keeps a faint creak, as
+measured in a real room, from starting a track, and is what bounds `evidence` from above.
+
+It tries one constant at a time, at three factors of the root of 2 to each side. A value ties if its
+cost is within two standard errors of the best, by a paired bootstrap over rooms, and a constant
+moves only if it does not tie. The search is local: from `--start 3` it ends within the ties of the
+values that ship, and from `--start -3` it stalls at a higher cost, says so, and fails.
+
+Those values come from a random search on such rooms, and their second digit means nothing.
+evidence, dominance_gain and moving_share were then adjusted on rooms with CMU ARCTIC's speech and
+on real recordings. dominance_gain is held: these rooms prefer 8 to 16, which would change the
+released results.
 """
 
 from __future__ import annotations

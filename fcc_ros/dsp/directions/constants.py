@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 # The SRP search
 TAPS = 6  # chosen: the even length of the filter that interpolates the curves
+# Half this step halves the phantoms among three talkers on four microphones, but loses a point of
+# hits beside everyday sounds.
 GRID_STEP = 1.3  # lags, chosen: between grid points; the narrowest main peak is 4 wide
 MIN_GRID_SPACING = 0.015  # rad, chosen: bounds the cost for a large array
 MAX_GRID_SPACING = 0.25  # rad, chosen: bounds the coarseness for a small one
@@ -82,7 +84,7 @@ class Model:
     """What tools/accuracy/fit_model.py checks, in the order of fcc_model in C.
 
     dominance_gain was set on other speech and real rooms, and stays as released, though the fit's
-    rooms prefer a lower one: see docs/accuracy.md.
+    rooms prefer a lower one.
     """
 
     side_lobe: float = 0.088  # correlation, fitted: what echoes leave in a pair at a wrong delay
