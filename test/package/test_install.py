@@ -107,7 +107,7 @@ def package_by(route):
         shell(
             "cd source; git init -q; git add -A; git -c user.name=a -c user.email=a@a commit -qm a"
         )
-        package = f"git+file://{source}"
+        package = f"git+file://localhost{source}"
     else:
         shell(
             f"{sys.executable} -m build --{'wheel' if route == 'wheel' else 'sdist'} -o dist source"

@@ -96,8 +96,10 @@ def soak_speech(hours: float) -> bool:
     for _ in range(rounds):
         seconds = 0.0
         for lap in laps:
-            _, reports, voice = listener.run(lap)
-            shares.append(np.mean([bool(report.sources) for report in reports[30:]]))
+            # A whole lap's arrays would move the allocator's high-water mark by megabytes.
+            results = [listener.run(second)[1:] for second in np.split(lap, LAP)]
+            reports = [report for some, _ in results for report in some]
+            voice = [audio for _, some in results for audio in some]
             for report, audio in zip(reports, voice, strict=True):
                 seconds += sum(len(one.samples) for one in segmenter.add(audio, report.time)) / RATE
         uttered.append(seconds)
