@@ -34,7 +34,7 @@ _HOMES = {
     "Localizer": "dsp.localizer",
     "MicArray": "config.mic_array",
     "OwnNoise": "dsp.learning.learner",
-    "Pairs": "dsp.delays.estimator",
+    "Pairs": "dsp.delays.pairs",
     "Report": "dsp.pipeline",
     "Source": "dsp.source",
     "TdoaEstimator": "dsp.tdoa_estimator",

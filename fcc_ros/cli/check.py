@@ -55,9 +55,8 @@ def check(arguments: argparse.Namespace) -> int:
         else:
             rows.append([str(channel), "-", "-", "unused"])
     print_table(rows)
-    problems = describe_faults(health.tolist(), channels, array) + (
-        timer.describe_lag() if timer else []
-    )
+    problems = describe_faults(health.tolist(), channels, array)
+    problems += timer.describe_lag() if timer else []
     for problem in problems:
         print(printable(problem))
     return 1 if problems else 0

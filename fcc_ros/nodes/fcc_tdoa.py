@@ -51,10 +51,9 @@ class FccTdoa(FccNode):
     def on_block(self, block: Block, frame_id: str) -> None:
         """Run this node's stage alone."""
         with self.lock:
+            frame_id = self.blocks.frame_of(frame_id)
             for step in self.delays.process(self.convert(block)).steps:
-                self.publish(
-                    step.records, self.stamp_of(step, block), self.blocks.frame_of(frame_id)
-                )
+                self.publish(step.records, self.stamp_of(step, block), frame_id)
 
     def convert(self, block: Block) -> NDArray[Any]:
         """Call first for each block. Raises FccError if its format does not suit the array."""
@@ -68,11 +67,9 @@ class FccTdoa(FccNode):
 
     def stamp_of(self, step: Step, block: Block) -> int:
         """Call once for each step that the block completed."""
-        stamp, least = (
-            block.stamp + block.format.nanoseconds(step.end - 1),
-            self._stamp + LEAST_RISE,
-        )
+        stamp = block.stamp + block.format.nanoseconds(step.end - 1)
         # Blocks overlap in a simulated time that is slower than the audio.
+        least = self._stamp + LEAST_RISE
         self._stamp = stamp if stamp > least else least
         return self._stamp
 

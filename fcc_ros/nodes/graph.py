@@ -40,26 +40,24 @@ class Graph:
             try:
                 samples = tdoa.convert(block)
             except FccError as error:
-                return tdoa.input.refuse(str(error))
+                tdoa.input.refuse(str(error))
+                return
             time, rate = block.stamp / NANOSECONDS, block.format.sample_rate
             if doa.odometry:
                 doa.take_poses(time + len(samples) / rate)
             if beamformer:
                 beamformer.prepare()
 
-            start, frame_id = (
-                time - tdoa.delays.samples_taken / rate,
-                tdoa.blocks.frame_of(frame_id),
-            )
+            start = time - tdoa.delays.samples_taken / rate
             pairs, reports, audio = self._pipeline.run(samples, start)
 
+            frame_id = tdoa.blocks.frame_of(frame_id)
             for index, step in enumerate(pairs.steps):
                 stamp = tdoa.stamp_of(step, block)
                 doa.publish(step.records, reports[index].sources, stamp, frame_id)
                 if beamformer:
                     beamformer.publish(audio[index], stamp, frame_id)
                 tdoa.publish(step.records, stamp, frame_id)
-            return None
 
     def flush(self) -> None:
         """Publish the voice that is held back, before a gap or at a file's end."""
