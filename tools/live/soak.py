@@ -100,15 +100,13 @@ def soak_speech(hours: float) -> bool:
             results = [listener.run(second)[1:] for second in np.split(lap, LAP)]
             reports = [report for some, _ in results for report in some]
             voice = [audio for _, some in results for audio in some]
+            shares.append(np.mean([bool(report.sources) for report in reports[30:]]))
             for report, audio in zip(reports, voice, strict=True):
                 seconds += sum(len(one.samples) for one in segmenter.add(audio, report.time)) / RATE
         uttered.append(seconds)
         memory.append(resident_megabytes(os.getpid()))
-    growth, words, others = (
-        max(memory[-3:]) - max(memory[:3]),
-        shares[::3],
-        shares[1::3] + shares[2::3],
-    )
+    growth = max(memory[-3:]) - max(memory[:3])
+    words, others = shares[::3], shares[1::3] + shares[2::3]
     print(
         f"speech: {rounds * 3 * LAP / 3600:.1f} h, memory {growth:+.1f} MB, a talker on "
         f"{100 * min(words):.0f} % of the words' steps or more and on {100 * max(others):.0f} % of "
