@@ -72,7 +72,9 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*/*.pyi", "web/page/*"]},
+    package_data={
+        PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*/*.pyi", "nodes/*.xml", "web/page/*"]
+    },
     data_files=data_files,
     ext_modules=[
         Extension(

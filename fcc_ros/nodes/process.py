@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import faulthandler
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 
 import rclpy
 from rclpy.exceptions import InvalidNamespaceException
@@ -16,11 +18,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from fcc_ros.errors import FccError
-from fcc_ros.nodes.teardown import destroy_nodes
+from fcc_ros.nodes.type_lookup import destroy_nodes, switch_off_type_lookup
 
 _STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
 _TEARDOWN_LIMIT = 4  # seconds; ros2 launch escalates after 5
 _STANDARD_ERROR = 2
+_TYPE_SUPPORT, _GENERATOR = "rosidl_generator_py", "rosidl_generator_py.generate_py_impl"
 
 
 class RosProcess:
@@ -84,6 +87,8 @@ class RosProcess:
 def ros_process(ros_args: Sequence[str]) -> Iterator[RosProcess]:
     # Blocked before any thread starts, signals reach only the one that waits for them.
     signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+    switch_off_type_lookup()
+    _leave_out_message_generator()
     try:
         rclpy.init(args=["fcc_ros", *ros_args], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -103,3 +108,17 @@ def ros_process(ros_args: Sequence[str]) -> Iterator[RosProcess]:
         signal.alarm(_TEARDOWN_LIMIT)
         process.close()
         rclpy.shutdown()
+
+
+def _leave_out_message_generator() -> None:
+    """ROS loads every message's type support through the package that generates messages.
+
+    That package also imports the generator, if it can, and with it a parser, a template engine and
+    OpenSSL. No node uses them, and they take a tenth of its memory.
+    """
+    if _TYPE_SUPPORT in sys.modules:
+        return
+    sys.modules[_GENERATOR] = None  # type: ignore[assignment]
+    with suppress(ImportError):  # A release that cannot do without it gets it later.
+        import_module(_TYPE_SUPPORT)
+    del sys.modules[_GENERATOR]

@@ -295,6 +295,7 @@ def test_one_process_has_three_nodes_no_inner_subscriptions_and_no_heavy_imports
     assert [graph.node.count_subscribers(topic) for topic in ("audio_stamped", "tdoa")] == [0, 0]
     libraries = Path(f"/proc/{process.pid}/maps").read_text()
     assert "/scipy/" not in libraries and "/matplotlib/" not in libraries
+    assert "/regex/" not in libraries  # which ROS's message generator would import
 
 
 def test_two_arrays_side_by_side(graph):

@@ -132,6 +132,7 @@ def test_pip_installs_it_into_an_empty_venv(route):
     assert output.count("\n") > 180 and Path("a.png").exists()
     (page,) = Path("empty").glob("lib/*/site-packages/fcc_ros/web/page")
     assert sorted(os.listdir(page)) == sorted(os.listdir(ROOT / "fcc_ros/web/page"))
+    assert (page.parents[1] / "nodes/fastdds.xml").exists()
 
 
 @pytest.mark.install

@@ -1,12 +1,14 @@
-"""Destroys a process's nodes without meeting a race in Fast DDS 3.
+"""Keeps clear of a race in the type lookup of Fast DDS 3.
 
 The last node takes the DDS participant with it. Fast DDS then frees a writer before it stops the
 thread that uses it to tell new peers about our types. If that thread is at work, it locks a mutex
-that is gone, and the process crashes or hangs.
+that is gone, and the process crashes or hangs. ROS matches types by name without the lookup, so it
+is switched off. Where a user's own profile leaves it on, waiting for it makes the race rare.
 """
 
 from __future__ import annotations
 
+import os
 import re
 import time
 from collections.abc import Sequence
@@ -16,6 +18,16 @@ from typing import Any
 
 _TYPE_LOOKUP_THREADS = "dds.tls."  # how their names start
 _QUIET, _MOST_WAIT = 0.1, 2.0  # seconds
+_PROFILE_VARIABLE, _OLD_VARIABLE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+_LOCAL_PROFILE = "DEFAULT_FASTDDS_PROFILES.xml"  # which Fast DDS seeks in the working directory
+
+
+def switch_off_type_lookup() -> None:
+    """Call before ROS starts. Fast DDS 2 has no such race, and does not read the variable."""
+    if not (
+        os.getenv(_PROFILE_VARIABLE) or os.getenv(_OLD_VARIABLE) or os.path.exists(_LOCAL_PROFILE)
+    ):
+        os.environ[_PROFILE_VARIABLE] = str(Path(__file__).with_name("fastdds.xml"))
 
 
 def destroy_nodes(nodes: Sequence[Any]) -> None:
