@@ -18,6 +18,7 @@ from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
 
 STANDARD_INPUT = "-"
+_HEADER_IN_MEMORY = 1 << 20  # bytes, beyond which it goes to a temporary file
 _RAW_SUFFIXES = (".raw", ".pcm")
 _HEADERS = (*wav.CONTAINERS, b"riff", b"fLaC", b"OggS", b"FORM", b"caff", b".snd")
 # libsndfile's codings that keep each sample by itself, and so the delays.
@@ -64,32 +65,33 @@ def _open_bytes(name: str) -> io.BufferedReader:
     return open(sys.stdin.fileno(), "rb", closefd=False)
 
 
-def _choose_reader(file: IO[bytes]) -> FileReader:
-    start = bytearray()  # A pipe cannot rewind, so what is read is kept for the other reader.
-
-    def read_and_keep(size: int) -> bytes:
-        data = file.read(size)
-        start.extend(data)
-        return data
-
-    if header := wav.read_header(read_and_keep):
-        return wav.WavReader(file, *header)
-    if not start:
+def _choose_reader(file: io.BufferedReader) -> FileReader:
+    if not file.peek(1):
         raise FccError("it is empty (0 bytes): record it again")
-    return _LibraryReader(file) if file.seekable() else _read_from_copy(file, start)
+    if not file.seekable():
+        return _choose_for_pipe(file)
+    header = wav.read_header(file.read)
+    return wav.WavReader(file, *header) if header else _LibraryReader(file)
 
 
-def _read_from_copy(pipe: IO[bytes], start: bytearray) -> FileReader:
+def _choose_for_pipe(pipe: IO[bytes]) -> FileReader:
+    """A pipe cannot rewind, so what is read of it is kept for libsndfile."""
     import shutil
     import tempfile
 
-    with ExitStack() as on_failure:
-        copy = on_failure.enter_context(tempfile.TemporaryFile())
-        copy.write(start)
+    with ExitStack() as cleanup:
+        copy = cleanup.enter_context(tempfile.SpooledTemporaryFile(_HEADER_IN_MEMORY))
+
+        def read_and_keep(size: int) -> bytes:
+            copy.write(data := pipe.read(size))
+            return data
+
+        if header := wav.read_header(read_and_keep):
+            return wav.WavReader(pipe, *header)
         shutil.copyfileobj(pipe, copy)
         pipe.close()
         reader = _LibraryReader(copy)
-        on_failure.pop_all()
+        cleanup.pop_all()
         return reader
 
 

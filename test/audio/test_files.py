@@ -1,7 +1,10 @@
 """Recordings in every form that users bring."""
 
+import os
 import re
 import struct
+import threading
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +89,23 @@ def test_every_format_gives_the_same_samples_and_directions(container, subtype, 
 def test_odd_headers_give_exactly_the_samples(content):
     Path("a.wav").write_bytes(content)
     assert (read_all("a.wav") == SOUND).all()
+
+
+@pytest.mark.parametrize("through_pipe", [False, True])
+def test_a_long_header_is_not_kept_in_memory(through_pipe):
+    content = wav_bytes(before=(b"JUNK\0\0\4\0" + bytes(1 << 18)) * 64)
+    writer = threading.Thread(target=Path("a.wav").write_bytes, args=[content], daemon=True)
+    if through_pipe:
+        os.mkfifo("a.wav")
+    writer.start()
+    if not through_pipe:
+        writer.join()
+    tracemalloc.start()
+    try:
+        samples, (_, peak) = read_all("a.wav"), tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert (samples == SOUND).all() and peak < len(content) / 2
 
 
 @pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000, 96000])
