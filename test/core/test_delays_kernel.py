@@ -171,9 +171,15 @@ def test_reusing_the_pairs_changes_no_bit(seed):
 
 @pytest.mark.parametrize("kernel", [*variants.VARIANTS, "numpy"])
 @pytest.mark.parametrize(("dtype", "scale"), [("i2", 2**15), ("i4", 2**31), ("f4", 1), ("f8", 1)])
-def test_the_microphones_come_as_floats_with_a_full_scale_of_one(kernel, dtype, scale):
-    array = MicArray(SQUARE.positions, channels=[4, 1, 2, 0], device_channels=6)
-    floats = np.random.default_rng(0).integers(-128, 128, (50, 6)) / 128
+@pytest.mark.parametrize(
+    ("channels", "count"),
+    [([4, 1, 2, 0], 6), ([0, 1, 2, 3], 6), ([0, 1, 3, 2], 4), ([0, 1, 2, 3], 4)],
+)
+def test_the_microphones_come_as_floats_with_a_full_scale_of_one(
+    kernel, dtype, scale, channels, count
+):
+    array = MicArray(SQUARE.positions, channels=channels, device_channels=count)
+    floats = np.random.default_rng(0).integers(-128, 128, (51, count)) / 128
     estimator = TdoaEstimator(array, RATE, kernel=kernel)
     samples = estimator.process((floats * scale).astype(dtype)).samples
-    assert estimator.to_floats(samples).tolist() == floats[:, [4, 1, 2, 0]].tolist()
+    assert estimator.to_floats(samples).tolist() == floats[:, channels].tolist()

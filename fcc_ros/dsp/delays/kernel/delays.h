@@ -26,6 +26,10 @@ typedef struct {
 
 typedef enum { FCC_INT16, FCC_INT32, FCC_FLOAT32, FCC_FLOAT64 } fcc_format;
 
+static inline float full_scale(fcc_format format) {
+    return format == FCC_INT16 ? 0x1p-15f : format == FCC_INT32 ? 0x1p-31f : 1;
+}
+
 /* Interleaved samples. Microphone m is channel map[m]; no channel appears twice. */
 typedef struct {
     const void *data;

@@ -3,10 +3,6 @@
 
 #include "state.h"
 
-INLINE float full_scale(fcc_format format) {
-    return format == FCC_INT16 ? 0x1p-15f : format == FCC_INT32 ? 0x1p-31f : 1;
-}
-
 #define FOUR_OF(type) \
     {((const type *)data)[at + from[0]], ((const type *)data)[at + from[1]], ((const type *)data)[at + from[2]], ((const type *)data)[at + from[3]]}
 

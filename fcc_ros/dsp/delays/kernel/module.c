@@ -174,10 +174,27 @@ static PyObject *correlator_process(PyObject *object, PyObject *const *args, Py_
     return ok ? PyBool_FromLong(faulty) : NULL;
 }
 
-#define TO_FLOATS(type, scale) \
-    for (size_t mic = 0; mic < mics; mic++) \
+/* Where the channels are the microphones in order, one flat loop does, which the compiler vectorises. */
+#define TO_FLOATS(type) \
+    if (is_plain) \
+        for (size_t n = 0; n < audio.frames * mics; n++) floats[n] = (float)((const type *)audio.data)[n] * scale; \
+    else \
         for (size_t n = 0; n < audio.frames; n++) \
-            floats[n * mics + mic] = (float)((const type *)audio.data)[n * audio.channels + (size_t)map[mic]] * scale
+            for (size_t mic = 0; mic < mics; mic++) \
+                floats[n * mics + mic] = (float)((const type *)audio.data)[n * audio.channels + (size_t)map[mic]] * scale
+
+static void to_floats(fcc_audio audio, size_t mics, float *restrict floats) {
+    const int32_t *map = audio.map;
+    float scale = full_scale(audio.format);
+    int is_plain = audio.channels == mics;
+    for (size_t mic = 0; mic < mics; mic++) is_plain &= (size_t)map[mic] == mic;
+    switch (audio.format) {
+    case FCC_INT16: TO_FLOATS(int16_t); break;
+    case FCC_INT32: TO_FLOATS(int32_t); break;
+    case FCC_FLOAT32: TO_FLOATS(float); break;
+    case FCC_FLOAT64: TO_FLOATS(double); break;
+    }
+}
 
 static PyObject *correlator_to_floats(PyObject *object, PyObject *const *args, Py_ssize_t count) {
     const Correlator *self = (Correlator *)object;
@@ -186,14 +203,8 @@ static PyObject *correlator_to_floats(PyObject *object, PyObject *const *args, P
     int32_t map[FCC_MAX_MICS];
     fcc_audio audio;
     size_t mics = (size_t)self->config.mics;
-    float *floats = in[2].buf;
     int ok = describe_audio(self, in, in + 1, map, &audio) && holds(in + 2, audio.frames * mics, sizeof(float), "floats");
-    if (ok) switch (audio.format) {
-        case FCC_INT16: TO_FLOATS(int16_t, 0x1p-15f); break;
-        case FCC_INT32: TO_FLOATS(int32_t, 0x1p-31f); break;
-        case FCC_FLOAT32: TO_FLOATS(float, 1); break;
-        case FCC_FLOAT64: TO_FLOATS(double, 1); break;
-    }
+    if (ok) to_floats(audio, mics, in[2].buf);
     release(in, 3);
     return ok ? Py_NewRef(Py_None) : NULL;
 }
