@@ -18,7 +18,7 @@ from fcc_ros.cli.terminal import print_table, say
 from fcc_ros.dsp.calibration.arrivals import ArrivalTimer
 from fcc_ros.dsp.health.channels import describe_faults
 from fcc_ros.dsp.health.faults import Fault, power_to_db
-from fcc_ros.dsp.records import HEALTH, Records
+from fcc_ros.dsp.records import HEALTH, Records, read_health
 from fcc_ros.dsp.tdoa_estimator import TdoaEstimator
 from fcc_ros.errors import printable
 
@@ -44,18 +44,19 @@ def check(arguments: argparse.Namespace) -> int:
         if timer:
             timer.process(samples)
 
-    health, channels = tally.verdicts(), estimator.channels.tolist()
+    health, channels = read_health(tally.verdicts()), estimator.channels.tolist()
     rows = [["channel", "microphone", "level_dbfs", "verdict"]]
     for channel in range(recording.format.channels):
         if channel in channels:
-            power, fault, *_ = health[mic := channels.index(channel)]
+            mic = channels.index(channel)
+            power, fault = health.power[mic], health.fault[mic]
             rows.append(
                 [str(channel), str(mic), f"{power_to_db(power):.1f}", Fault(fault).name.lower()]
             )
         else:
             rows.append([str(channel), "-", "-", "unused"])
     print_table(rows)
-    problems = describe_faults(health.tolist(), channels, array)
+    problems = describe_faults(health, channels, array)
     problems += timer.describe_lag() if timer else []
     for problem in problems:
         print(printable(problem))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,22 @@ else:  # NumPy 1.21 cannot subscript its scalar types
 HEALTH = np.dtype(
     [("power", "<f4"), ("fault", "<i4"), ("twin", "<i4"), ("trust", "<f4"), ("own_activity", "<f4")]
 )
+_HEALTH_ROW = struct.Struct("<" + "".join(HEALTH[name].char for name in HEALTH.names or ()))
+
+
+class Health(NamedTuple):
+    """The fields of HEALTH, each with a plain number for every microphone."""
+
+    power: tuple[float, ...]
+    fault: tuple[int, ...]
+    twin: tuple[int, ...]
+    trust: tuple[float, ...]
+    own_activity: tuple[float, ...]
+
+
+def read_health(records: Any) -> Health:
+    """Take HEALTH (mics,), contiguous. NumPy is slow to convert a few numbers, so a Struct does."""
+    return Health(*zip(*_HEALTH_ROW.iter_unpack(records), strict=True))
 
 
 @lru_cache(maxsize=8)

@@ -26,8 +26,7 @@ class BlockInput:
 
     def adopt(self, stream: StreamFormat) -> bool:
         """Restart `delays` if the format is new, and say so. Raises FccError for a bad one."""
-        if stream == self.format:
-            self.format = stream  # callers test for the very object, which is quicker
+        if stream is self.format or stream == self.format:  # the first is quicker
             return False
         self._array.channel_map(stream.channels)
         self.delays.restart(stream.sample_rate)

@@ -15,7 +15,7 @@ from fcc_ros.audio.simulated_clock import LEAST_RISE
 from fcc_ros.config.parameters import Parameters
 from fcc_ros.dsp.delays.pairs import Step
 from fcc_ros.dsp.health.faults import Fault, power_to_db
-from fcc_ros.dsp.records import Floats, Records
+from fcc_ros.dsp.records import Floats, Records, read_health
 from fcc_ros.nodes.base import FccNode, Input, Status
 from fcc_ros.nodes.block_input import BlockInput
 from fcc_ros.nodes.view import OWN_SHARE_KEY
@@ -57,7 +57,7 @@ class FccTdoa(FccNode):
 
     def convert(self, block: Block) -> NDArray[Any]:
         """Call first for each block. Raises FccError if its format does not suit the array."""
-        if block.format is not self.blocks.format and self.blocks.adopt(block.format):
+        if self.blocks.adopt(block.format):
             self.inform(self.delays.describe())
         if block.stamp < self._block_stamp:  # time has jumped back
             self._stamp = 0
@@ -101,9 +101,8 @@ class FccTdoa(FccNode):
 
     def measurements(self) -> dict[str, Any]:
         delays, values = self.delays, dict[str, Any]()
-        for channel, (power, fault, *_) in zip(
-            delays.channels, delays.health.tolist(), strict=True
-        ):
+        health = read_health(delays.health)
+        for channel, power, fault in zip(delays.channels, health.power, health.fault, strict=True):
             values[f"channel {channel} level (dBFS)"] = f"{power_to_db(power):.1f}"
             values[f"channel {channel} verdict"] = Fault(fault).name.lower()
         if (share := delays.own_share) is not None:

@@ -43,8 +43,7 @@ class Graph:
                 tdoa.input.refuse(str(error))
                 return
             time, rate = block.stamp / NANOSECONDS, block.format.sample_rate
-            if doa.odometry:
-                doa.take_poses(time + len(samples) / rate)
+            doa.take_poses(time + len(samples) / rate)
             if beamformer:
                 beamformer.prepare()
 

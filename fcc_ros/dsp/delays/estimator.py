@@ -20,7 +20,7 @@ from fcc_ros.dsp.health.faults import Fault
 from fcc_ros.dsp.health.incoherence import describe_incoherence
 from fcc_ros.dsp.health.rotation import UNKNOWN_ROTATION, RotationMonitor
 from fcc_ros.dsp.kernel.variants import choose_kernel
-from fcc_ros.dsp.records import HEALTH, Floats, Records
+from fcc_ros.dsp.records import HEALTH, Floats, Records, read_health
 from fcc_ros.dsp.wiring import DelayLine
 from fcc_ros.errors import FccError, shown
 
@@ -152,7 +152,7 @@ class DelayEstimator:
     @property
     def problems(self) -> list[str]:
         """What was wrong with the microphones on the last step, each with its cure."""
-        health, channels = self._recent_health.tolist()[-1], self.channels.tolist()
+        health, channels = read_health(self.health), self.channels.tolist()
         problems = describe_faults(health, channels, self.array)
         if not problems:
             problems = describe_incoherence(self.engine.peaks(), self.plan.blank_records, channels)

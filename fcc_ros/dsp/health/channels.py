@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.health import constants as const
 from fcc_ros.dsp.health.faults import HARMLESS, SILENT_FAULTS, Fault
-from fcc_ros.dsp.records import Records, baselines_of
+from fcc_ros.dsp.records import Health, Records, baselines_of
 from fcc_ros.dsp.space import plane_wave_misfit, resolved_axes
 
 _USELESS = (*SILENT_FAULTS, Fault.COPY)
@@ -78,15 +77,13 @@ class ChannelGuard:
         return self._placed and plane_wave_misfit(records) < const.PLANE_WAVE_RESIDUAL
 
 
-def describe_faults(
-    health: Sequence[Sequence[Any]], channels: Sequence[int], array: MicArray | None
-) -> list[str]:
-    """Return a sentence, with its cure, for each fault. health: each microphone's row of HEALTH."""
-    if all(row[1] == Fault.DEAD for row in health):
+def describe_faults(health: Health, channels: Sequence[int], array: MicArray | None) -> list[str]:
+    """Return a sentence, with its cure, for each fault."""
+    if all(fault == Fault.DEAD for fault in health.fault):
         cure = (array and array.channels_hint) or "Unmute the capture and check channels"
         return [f"{ALL_DEAD}. {cure}"]
     problems = []
-    for mic, (_, fault, twin, *_) in enumerate(health):
+    for mic, (fault, twin) in enumerate(zip(health.fault, health.twin, strict=True)):
         if fault != Fault.OK and not (fault == Fault.COPY and twin > mic):
             words = _EXPLANATIONS[Fault(fault)].format(twin=channels[twin])
             if fault == Fault.INVERTED and array and mic in array.inverted:

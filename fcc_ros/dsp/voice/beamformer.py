@@ -72,8 +72,9 @@ class Beamformer:
         rest = replace(rest, faults=beams.faults or rest.faults)
         played = self._play(rest)
         end = resampled_count(beams.taken, beams.rate) + beams.delay
+        count = (beams.delay + HOP + 1) * beams.rate // RATE + 1
         # Zeros would be a step for a microphone with an offset.
-        padding = np.repeat(self._last, (beams.delay + HOP + 1) * beams.rate // RATE + 1, axis=0)
+        padding = np.repeat(self._last[-1:], count, axis=0)
         audio = self._dated(np.hstack([played, self._play(replace(rest, samples=padding))]))
         self._restart()
         return replace(
@@ -97,7 +98,7 @@ class Beamformer:
             return _NO_SAMPLES
         if not len(step.samples):
             return _NO_SAMPLES
-        first, self._last = self._beams.made, step.samples[-1:]
+        first, self._last = self._beams.made, step.samples
         audio, presence = self._beams.play(step, self._aims())
         if count := audio.shape[1]:
             self.focus.note_talker(presence * HOP > const.TALKING_SHARE * count, count / RATE)

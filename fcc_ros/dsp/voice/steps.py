@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +10,7 @@ from numpy.typing import NDArray
 
 from fcc_ros.dsp.delays.estimator import DelayEstimator
 from fcc_ros.dsp.delays.pairs import Step
-from fcc_ros.dsp.records import HEALTH, Records
-
-_FIELDS = HEALTH.names or ()
-_FAULT, _TRUST, _ACTIVITY = map(_FIELDS.index, ["fault", "trust", "own_activity"])
+from fcc_ros.dsp.records import Records, read_health
 
 
 @dataclass(slots=True)
@@ -35,9 +31,8 @@ class StepBuffer:
     """Holds the samples of `delays` that wait for the end of their step."""
 
     def __init__(self, delays: DelayEstimator) -> None:
-        mics, codes = len(delays.channels), "".join(HEALTH[field].char for field in _FIELDS)
-        self._delays, self._health = delays, struct.Struct("<" + codes * mics)
-        self._waiting = self._nothing = np.zeros((0, mics), np.float32)
+        self._delays = delays
+        self._waiting = self._nothing = np.zeros((0, len(delays.channels)), np.float32)
         self._added = 0
 
     def add(self, samples: NDArray[Any]) -> None:
@@ -53,9 +48,9 @@ class StepBuffer:
         """Return what waits, as if a step had ended."""
         return self._take(self._delays.health, 0)
 
-    def _take(self, health: Records, left: int) -> StepAudio:
+    def _take(self, records: Records, left: int) -> StepAudio:
         samples, self._waiting = self._waiting, self._nothing
         if left:
             samples, self._waiting = samples[:-left], samples[-left:]
-        values, stride = self._health.unpack(health.tobytes()), len(_FIELDS)
-        return StepAudio(samples, values[_FAULT::stride], values[_TRUST::stride], values[_ACTIVITY])
+        health = read_health(records)
+        return StepAudio(samples, health.fault, health.trust, health.own_activity[0])
