@@ -5,6 +5,7 @@ import re
 import struct
 import threading
 import tracemalloc
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -102,10 +103,11 @@ def test_a_long_header_is_not_kept_in_memory(through_pipe):
         writer.join()
     tracemalloc.start()
     try:
-        samples, (_, peak) = read_all("a.wav"), tracemalloc.get_traced_memory()
+        reader, (_, peak) = CheckedRecording(["a.wav"], None, {}), tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert (samples == SOUND).all() and peak < len(content) / 2
+    with closing(reader):
+        assert reader.read(len(SOUND)) == SOUND.tobytes() and peak < len(content) / 2
 
 
 @pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000, 96000])
