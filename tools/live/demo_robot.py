@@ -10,6 +10,7 @@ import io
 import math
 import subprocess
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -83,14 +84,17 @@ def place_at(seconds: float) -> tuple[float, float, float]:
 
 
 class Base:
-    """Publishes `odom`, in step with a graph that plays the demo, once `hear` has been called."""
+    """Publishes `odom`, in step with a graph that plays the demo, once `hear` has been called.
 
-    def __init__(self, node: Any) -> None:
+    publish: takes the poses, in place of that topic.
+    """
+
+    def __init__(self, node: Any, publish: Callable[[Any], None] | None = None) -> None:
         from nav_msgs.msg import Odometry
 
         self._node, self._message = node, Odometry(child_frame_id="base_link")
         self._message.header.frame_id = "odom"
-        self._publisher = node.create_publisher(Odometry, "odom", 10)
+        self._send = publish or node.create_publisher(Odometry, "odom", 10).publish
         self._phases = 0j  # of the lap's start, summed
         node.create_timer(1 / POSE_RATE, self._publish)
 
@@ -105,4 +109,4 @@ class Base:
         at.x, at.y, at.z = place_at(now / 1e9 % LAP + cmath.phase(self._phases) / math.tau * LAP)
         stamp = self._message.header.stamp
         stamp.sec, stamp.nanosec = divmod(now, 10**9)
-        self._publisher.publish(self._message)
+        self._send(self._message)

@@ -93,14 +93,15 @@ class Subscriber:
 
     def __init__(self, graph: Graph) -> None:
         self.node, self._executor = rclpy.create_node("graph_bench"), SingleThreadedExecutor()
-        self.base = demo_robot.Base(self.node) if "doa/positions" in graph.topics else None
-        self.given: list[tuple[type, str]] = [(Odometry, "/odom")] if self.base else []
+        self.given: list[tuple[type, str]] = []
+        self.base = None
+        if "doa/positions" in graph.topics:
+            self.base = demo_robot.Base(self.node, self._give(Odometry, "odom"))
         if graph.has_clock:  # It tells the real time, so that the delays can still be measured.
-            tick = self.node.create_publisher(Clock, "/clock", 10).publish
+            tick = self._give(Clock, "clock")
             self.node.create_timer(
                 1 / CLOCK_RATE, lambda: tick(Clock(clock=to_time(time.time_ns())))
             )
-            self.given.append((Clock, "/clock"))
         self.newest: dict[str, bytes] = {}
         self.counts, self.delays = Counter[str](), list[float]()
         for topic in graph.topics:
@@ -118,6 +119,22 @@ class Subscriber:
         self.spin(PATIENCE, until=lambda: self.newest.keys() >= set(topics))
         if missing := set(topics) - self.newest.keys():
             raise SystemExit(f"nothing came on {', '.join(missing)}")
+
+    def _give(self, kind: type, topic: str) -> Callable[[Any], None]:
+        """Return what sends a message to the graph and to the floor, each first by turns.
+
+        Whichever DDS wakes first warms the caches for the other. On one topic that is always the
+        same process, and two equal floors then differ by a fifth.
+        """
+        self.given.append((kind, topic))
+        outlets = [self.node.create_publisher(kind, name, 10) for name in (topic, f"floor/{topic}")]
+
+        def publish(message: Any) -> None:
+            outlets.reverse()
+            for outlet in outlets:
+                outlet.publish(message)
+
+        return publish
 
     def _take(self, topic: str, raw: bytes) -> None:
         self.newest[topic] = raw
