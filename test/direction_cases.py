@@ -42,12 +42,10 @@ def make_case(seed):
     rotations = Rotation.from_rotvec(rng.normal(0, 0.01, (3, 3))).as_matrix()
     travel = rng.normal(0, 0.01, 3)
     turn = Turn(*rotations[:2].reshape(2, 9), rotations[2][2], travel) if seed > 6 else None
-    return (
-        Geometry(records[0]),
-        Tuning(Zone(DoaSettings(**zone)), 2 + seed % 4, [0.5, 0.1][seed % 2]),
-        turn,
-        records,
-    )
+    geometry = Geometry(records[0])
+    points = len(geometry.grid) if seed % 4 else geometry.coarse_points
+    tuning = Tuning(Zone(DoaSettings(**zone)), 2 + seed % 4, points, [0.5, 0.1][seed % 2])
+    return geometry, tuning, turn, records
 
 
 def run(engine, tuning, turn, records):

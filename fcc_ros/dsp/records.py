@@ -134,9 +134,14 @@ def checked_records(given: Records, default_weight: float) -> Records:
         raise FccError("its baselines, max_tdoa and lag_step do not fit its curves")
     if not (0 <= records["sphere_radius"][0] <= 1) or _lacks_positions(records):
         raise FccError("its sphere_radius does not fit its position_a and its pairs")
-    if "autocorrelation" not in (given.dtype.names or ()):
+    if lacks_psf(given):
         records["autocorrelation"], records["bandwidth"] = _guess_sound(records)
     return records
+
+
+def lacks_psf(given: Records) -> bool:
+    """Whether the peak's shape must be guessed, as for a bag from 0.1.0."""
+    return "autocorrelation" not in (given.dtype.names or ())
 
 
 def _lacks_positions(records: Records) -> bool:

@@ -17,7 +17,7 @@ from fcc_ros.config.settings import BlockSettings, DoaSettings
 from fcc_ros.dsp.delays.constants import PHAT_WEIGHT
 from fcc_ros.dsp.directions.tracker import Tracker
 from fcc_ros.dsp.kernel.variants import choose_kernel
-from fcc_ros.dsp.records import Records, checked_records
+from fcc_ros.dsp.records import Records, checked_records, lacks_psf
 from fcc_ros.dsp.selection import Selection
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
@@ -147,7 +147,8 @@ class DoaSearch(FccNode):
 
     def _on_message(self, message: PointCloud2) -> None:
         try:
-            records = checked_records(np.asarray(read_tdoa(message)), PHAT_WEIGHT)
+            given = np.asarray(read_tdoa(message))
+            records = checked_records(given, PHAT_WEIGHT)
         except FccError as error:
             self._input.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
             return
@@ -155,7 +156,7 @@ class DoaSearch(FccNode):
         with self.lock:
             self._advance(stamp)
             self.take_poses(self._time)
-            self.tracker.adopt(records)
+            self.tracker.adopt(records, guesses_psf=lacks_psf(given))
             tracks = self.tracker.step(records, self._time, self.interval, self.odometry)
             sources = self.selection.select(tracks, records)
             if self.odometry:

@@ -67,8 +67,10 @@ def test_tables_that_point_outside_are_refused(index):
 def test_bad_buffers_are_refused_at_the_boundary():
     geometry, tuning, _, records = make_case(0)
     finder = _kernel.Finder(VARIANTS[0], Source, Track, *kernel_tables(geometry))
+    beyond = kernel_tuning(Model(), tuning._replace(points=len(geometry.grid) + 1))
     tuning = kernel_tuning(Model(), tuning)
     for method, *arguments in [
+        (finder.tune, beyond),
         (finder.tune, tuning[1:]),
         (finder.tune, 0 * tuning),
         (finder.set_timing, 0.064, 0.064, 0.04, np.zeros(20, "f4")),

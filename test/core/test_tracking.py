@@ -3,6 +3,7 @@ import pytest
 from sounds import (
     RATE,
     SQUARE,
+    TETRAHEDRON,
     arriving,
     circling,
     gap,
@@ -16,7 +17,7 @@ from sounds import (
     with_hiss,
 )
 
-from fcc_ros import Localizer, TdoaEstimator
+from fcc_ros import Localizer, MicArray, TdoaEstimator
 from fcc_ros.config.settings import DoaSettings
 from fcc_ros.dsp.directions.tracker import Tracker
 from fcc_ros.dsp.kernel.variants import choose_kernel
@@ -58,6 +59,22 @@ def test_several_talkers_each_keep_an_id(azimuths, array, least_share):
     near = np.array([gap(found.azimuth, azimuth) < 10 for azimuth in azimuths])
     assert near.sum(axis=1).min() > least_share * 78 and near.any(axis=0).mean() > 0.95
     assert [len(set(found.id[one])) for one in near] == [1] * len(azimuths)
+
+
+def test_three_talkers_leave_four_microphones_few_ghosts():
+    """On the coarse grid alone, 27 of these directions are wrong."""
+    wrong = count = 0
+    for array in (SQUARE, MicArray(1.2 * TETRAHEDRON.positions)):
+        for room in range(12):
+            azimuths = np.random.default_rng(room).uniform(-25, 25, 3) + [0, 120, 240] + 40 * room
+            talkers = (
+                in_room(voice(4, seed), azimuth, 0.3, -6, seed, array)
+                for seed, azimuth in enumerate(azimuths, 3 * room)
+            )
+            found = track(with_hiss(sum(talkers)), array, max_sources=3)
+            wrong += (np.min([gap(found.azimuth, a) for a in azimuths], axis=0) > 20).sum()
+            count += len(found)
+    assert count > 4000 and wrong < 16
 
 
 @pytest.mark.parametrize("tracking", [True, False])
@@ -111,7 +128,7 @@ def test_records_without_the_sounds_description_still_give_two_talkers():
     steps = np.array([checked_records(step[old], 1000) for step in steps])
     tracker = Tracker(DoaSettings(max_sources=4), choose_kernel("auto"))
     select = Selection(tracker).select
-    tracker.adopt(steps[0])
+    tracker.adopt(steps[0], guesses_psf=True)
     found = [select(tracker.step(step, 0.064 * n, 0.064), step) for n, step in enumerate(steps)]
     azimuths = np.degrees([source.azimuth for sources in found for source in sources])
     near = np.array([gap(azimuths, azimuth) < 10 for azimuth in (20, -100)])

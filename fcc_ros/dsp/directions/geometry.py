@@ -13,6 +13,7 @@ from fcc_ros.dsp.records import Floats, Records, baselines_of, has_every_pair, p
 from fcc_ros.dsp.space import Space, grid_of_cosines
 
 UPSAMPLING = 4  # the lanes of a quad, which the kernel fills at once
+_WIDEST_VECTOR = 8  # lanes
 
 
 class Geometry:
@@ -27,7 +28,8 @@ class Geometry:
     independent_pairs: how many have independent errors: no more than the aperture has lags.
     nearest: the largest inverse distance that is searched, per fine lag. At 0 all waves are plane.
     positions: (mics, 3), fine lags, for a sphere or for near sources. per_metre: fine lags.
-    grid: (points, 3), about `spacing` apart. indices: (points, groups), into a fine curve.
+    grid: (points, 3), of which the first `coarse_points` lie about `spacing` apart. Any others are
+        a finer grid. indices: (points, groups), into a fine curve.
     """
 
     def __init__(self, records: Records) -> None:
@@ -64,7 +66,7 @@ class Geometry:
         self.stretch = float(np.clip(reach, 1, MOST_STRETCH))
         step = const.GRID_STEP * UPSAMPLING / math.sqrt(2 * self.sensitivity.max())
         self.spacing = float(np.clip(step, const.MIN_GRID_SPACING, const.MAX_GRID_SPACING))
-        self.grid = grid_of_cosines(dimensions, self.spacing, self.stretch)
+        self.grid, self.coarse_points = self._grids()
         self.indices = np.empty((len(self.grid), len(self.slopes)), np.uint16)
         for start in range(0, len(self.grid), 1024):  # in pieces, which bounds the memory
             lags = self.width // 2 + self.delays(self.grid[start : start + 1024])
@@ -120,6 +122,16 @@ class Geometry:
         nearby = cosines + const.JACOBIAN_STEP * np.diag(self.measured)
         moved = self.delays(nearby, inverse_distance) - self.delays(cosines, inverse_distance)
         return moved.T / const.JACOBIAN_STEP
+
+    def _grids(self) -> tuple[Floats, int]:
+        """Return the coarse grid and any fine one after it, and the points of the first."""
+        dimensions, step = self.space.dimensions, const.FINE_GRID_STEP
+        coarse = grid_of_cosines(dimensions, self.spacing, self.stretch)
+        count = len(coarse) + -len(coarse) % _WIDEST_VECTOR  # so that every variant ends alike
+        grids = [np.resize(coarse, (count, 3))]
+        if dimensions > 1 and count * len(self.slopes) / step**2 <= const.MAX_FINE_LOOKUPS:
+            grids.append(grid_of_cosines(dimensions, step * self.spacing, self.stretch))
+        return np.vstack(grids), count
 
 
 def upsampling_filter() -> Floats:

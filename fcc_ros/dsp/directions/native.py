@@ -40,8 +40,10 @@ def kernel_tables(geometry: Geometry) -> list[NDArray[Any]]:
 def kernel_tuning(model: Model, tuning: Tuning) -> NDArray[Any]:
     """Return fcc_tuning."""
     numbers = [value for name, value in asdict(model).items() if name != "echo_share"]
-    zone, peaks, least = tuning
-    return pack_struct([peaks, zone.is_everywhere], [zone.lowest, zone.highest, least, *numbers])
+    zone, peaks, points, least = tuning
+    return pack_struct(
+        [peaks, points, zone.is_everywhere], [zone.lowest, zone.highest, least, *numbers]
+    )
 
 
 def kernel_turn(turn: Turn | None) -> bytes:

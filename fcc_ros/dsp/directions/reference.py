@@ -33,7 +33,7 @@ class NumpyEngine:
         self._levels = LevelMeter()
 
     def tune(self, tuning: Tuning) -> None:
-        self._zone, self._peaks, self._least_existence = tuning
+        self._zone, self._peaks, self._search.points, self._least_existence = tuning
 
     def set_timing(self, timing: Timing, turn: Turn | None) -> None:
         """It is the next step's. Those after it follow at the interval."""

@@ -24,9 +24,13 @@ class Point(NamedTuple):
 
 
 class Search:
-    """curves: (groups, width), upsampled. A score is their sum at some delays: the SRP, up to 1."""
+    """curves: (groups, width), upsampled. A score is their sum at some delays: the SRP, up to 1.
+
+    points: how many of the grid's are tried.
+    """
 
     def __init__(self, geometry: Geometry) -> None:
+        self.points = geometry.coarse_points
         self.geometry, self._filter = geometry, upsampling_filter()
         self.curves: Floats = np.zeros((len(geometry.slopes), geometry.width))
         self.load_psf(np.zeros(geometry.lags))
@@ -59,8 +63,10 @@ class Search:
         Other sound moves such a peak off zero delay, the further the more of the block it makes up.
         """
         geometry = self.geometry
-        coarse = self.curves[np.arange(len(self.curves)), geometry.indices].sum(axis=1)
-        point, power = self._refine(Point(geometry.grid[coarse.argmax()]))
+        scores = self.curves[np.arange(len(self.curves)), geometry.indices[: self.points]].sum(
+            axis=1
+        )
+        point, power = self._refine(Point(geometry.grid[scores.argmax()]))
         if geometry.nearest:
             near, near_power = self._find_near(point.cosines)
             if near_power > const.NEAR_MARGIN * power > 0:

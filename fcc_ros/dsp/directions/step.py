@@ -32,6 +32,7 @@ class Track:
 class Tuning(NamedTuple):
     zone: Zone  # whose elevation limits choose a flat array's side
     peaks: int  # to find in each block
+    points: int  # of the geometry's grid, from which their search starts
     least_existence: float = 0.5  # down to which a track with an id is given
 
 

@@ -75,13 +75,21 @@ class Tracker:
                 max(settings.max_sources, 2 * settings.speech) + 1 + (not self.zone.is_everywhere)
             )
             least_existence = const.MASKED_EXISTENCE if settings.speech else 0.5
-            self.engine.tune(Tuning(self.zone, peaks, least_existence))
-            self.description = self.geometry.space.describe(settings.max_elevation_deg)
+            # Where each pair fits another talker's delay lies a ghost, nearly as high as they are.
+            # The coarse grid may miss the top of a true peak by more than that. But the fine one
+            # also finds what a guessed PSF leaves of a peak.
+            geometry, is_fine = self.geometry, settings.max_sources > 1 and not self._guesses_psf
+            points = len(geometry.grid) if is_fine else geometry.coarse_points
+            self.engine.tune(Tuning(self.zone, peaks, points, least_existence))
+            self.description = geometry.space.describe(settings.max_elevation_deg)
 
-    def adopt(self, records: Records) -> None:
-        """Prepare for the geometry of records (pairs,). The same one keeps its tracks."""
-        if (layout := geometry_of(records)) != self._layout:
-            self.geometry, self._layout = Geometry(records), layout
+    def adopt(self, records: Records, guesses_psf: bool = False) -> None:
+        """Prepare for the geometry of records (pairs,). The same one keeps its tracks.
+
+        guesses_psf: they came without an autocorrelation, and checked_records gave them one.
+        """
+        if (layout := (geometry_of(records), guesses_psf)) != self._layout:
+            self.geometry, self._layout, self._guesses_psf = Geometry(records), layout, guesses_psf
             self.restart(self.model)
 
     def restart(self, model: Model) -> None:

@@ -31,7 +31,7 @@ typedef struct { float side_lobe, evidence, phase_error, dominance_gain, process
 enum { FCC_MAX_PEAKS = 2 * FCC_MAX_SOURCES, FCC_MAX_TRACKS = 2 * FCC_MAX_SOURCES };
 
 typedef struct {
-    int32_t peaks, is_everywhere;
+    int32_t peaks, points, is_everywhere;
     float lowest, highest, least_existence;
     fcc_model model;
 } fcc_tuning;

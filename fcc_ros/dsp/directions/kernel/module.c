@@ -11,6 +11,7 @@ typedef struct {
     fcc_finder *finder;
     PyObject *source_class, *track_class;
     size_t step_size;
+    int32_t points;
     fcc_timing timing;
     fcc_turn turn;
     int has_turn;
@@ -55,6 +56,7 @@ static PyObject *finder_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNU
         const fcc_geometry *g = t[GEOMETRY].buf;
         fcc_tables tables = {t[MEMBERS].buf, t[INDICES].buf, t[FILTER].buf, t[SLOPES].buf, t[GRID].buf, t[POSITIONS].buf};
         self->variant = variant, self->source_class = Py_NewRef(source_class), self->track_class = Py_NewRef(track_class);
+        self->points = g->points;
         self->step_size = (size_t)g->pairs * fcc_record_size((size_t)g->lags);
         if (!(self->finder = variant->create(g, &tables))) {
             Py_CLEAR(self);
@@ -77,7 +79,8 @@ static PyObject *finder_tune(PyObject *object, PyObject *args) {
     Py_buffer in;
     if (!PyArg_ParseTuple(args, "y*", &in)) return NULL;
     const fcc_tuning *tuning = in.buf;
-    int ok = holds(&in, 1, sizeof *tuning, "tuning") && (within(tuning->peaks, 1, FCC_MAX_PEAKS) || fail("tuning is out of range"));
+    int ok = holds(&in, 1, sizeof *tuning, "tuning") &&
+             ((within(tuning->peaks, 1, FCC_MAX_PEAKS) && within(tuning->points, 1, self->points)) || fail("tuning is out of range"));
     if (ok) self->variant->tune(self->finder, tuning);
     release(&in, 1);
     return ok ? Py_NewRef(Py_None) : NULL;

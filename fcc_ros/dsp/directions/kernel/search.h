@@ -13,6 +13,7 @@ typedef struct {
     fcc_geometry config;
     quad measured, preconditioner;
     size_t groups, lags, blocks, width, stride; /* a fine curve has `width` values, in a row of `stride` */
+    size_t searched_blocks;
     int32_t *members;
     quad *filter, *slopes, *jacobian;
     float *grid, *positions;
@@ -195,7 +196,7 @@ STAGE quad best_grid_point(const search *s) {
     vec best = splat(-INFINITY), where = {0}, points;
     for (size_t lane = 0; lane < LANES; lane++) points[lane] = (float)lane;
     const uint16_t *indices = s->indices;
-    for (size_t block = 0; block < s->blocks; block++, points += LANES) {
+    for (size_t block = 0; block < s->searched_blocks; block++, points += LANES) {
         vec sum = {0};
         for (size_t group = 0; group < s->groups; group++, indices += LANES) sum += gather(s->fine + group * s->stride, indices);
         where = choose(sum > best, points, where);

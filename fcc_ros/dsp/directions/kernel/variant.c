@@ -37,6 +37,7 @@ static fcc_finder *create(const fcc_geometry *geometry, const fcc_tables *tables
 
 static void tune(fcc_finder *f, const fcc_tuning *tuning) {
     f->tuning = *tuning;
+    f->search.searched_blocks = round_up((size_t)tuning->points, LANES) / LANES;
     f->timing.interval = 0;
 }
 
