@@ -56,6 +56,7 @@ def test_a_node_has_no_type_lookup(graph):
 def test_a_users_own_profile_is_not_replaced(graph, monkeypatch, variable):
     profile = Path("own.xml" if variable else "DEFAULT_FASTDDS_PROFILES.xml")
     profile.write_text('<profiles><participant profile_name="own"><rtps/></participant></profiles>')
+    monkeypatch.delenv("FASTDDS_DEFAULT_PROFILES_FILE", raising=False)
     if variable:
         monkeypatch.setenv(variable, str(profile))
     process = graph.start("run", "--source", "demo")

@@ -8,12 +8,10 @@ TAPS = 6  # chosen: the even length of the filter that interpolates the curves
 GRID_STEP = 1.3  # lags, chosen: between grid points; the narrowest main peak is 4 wide
 MIN_GRID_SPACING = 0.015  # rad, chosen: bounds the cost for a large array
 MAX_GRID_SPACING = 0.25  # rad, chosen: bounds the coarseness for a small one
-FINE_GRID_STEP = (
-    0.5  # of that spacing, measured: halves the ghosts among talkers; less adds nothing
-)
-MAX_FINE_LOOKUPS = (
-    32_000  # points times groups, chosen: bounds that grid's cost; more pairs need none
-)
+# The dense grid halves the ghosts among several talkers. One source keeps the coarse grid, which
+# has a point more of hits beside everyday sounds.
+DENSE_GRID_STEP = 0.5  # of the spacing, measured: a denser grid adds nothing
+MAX_DENSE_LOOKUPS = 32_000  # points times groups, chosen: bounds the cost; many pairs need none
 BASELINE_TOLERANCE = 0.04  # fine lags, chosen: pairs this alike are merged
 NEWTON_STEPS = 8  # chosen: the most that refine a peak
 JACOBIAN_STEP = 5e-3  # rad, chosen: of the finite differences on a sphere

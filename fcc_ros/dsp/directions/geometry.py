@@ -29,7 +29,7 @@ class Geometry:
     nearest: the largest inverse distance that is searched, per fine lag. At 0 all waves are plane.
     positions: (mics, 3), fine lags, for a sphere or for near sources. per_metre: fine lags.
     grid: (points, 3), of which the first `coarse_points` lie about `spacing` apart. Any others are
-        a finer grid. indices: (points, groups), into a fine curve.
+        a dense grid. indices: (points, groups), into a fine curve.
     """
 
     def __init__(self, records: Records) -> None:
@@ -124,12 +124,12 @@ class Geometry:
         return moved.T / const.JACOBIAN_STEP
 
     def _grids(self) -> tuple[Floats, int]:
-        """Return the coarse grid and any fine one after it, and the points of the first."""
-        dimensions, step = self.space.dimensions, const.FINE_GRID_STEP
+        """Return the coarse grid and any dense one after it, and the points of the first."""
+        dimensions, step = self.space.dimensions, const.DENSE_GRID_STEP
         coarse = grid_of_cosines(dimensions, self.spacing, self.stretch)
         count = len(coarse) + -len(coarse) % _WIDEST_VECTOR  # so that every variant ends alike
         grids = [np.resize(coarse, (count, 3))]
-        if dimensions > 1 and count * len(self.slopes) / step**2 <= const.MAX_FINE_LOOKUPS:
+        if dimensions > 1 and count * len(self.slopes) / step**2 <= const.MAX_DENSE_LOOKUPS:
             grids.append(grid_of_cosines(dimensions, step * self.spacing, self.stretch))
         return np.vstack(grids), count
 

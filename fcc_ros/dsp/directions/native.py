@@ -41,9 +41,8 @@ def kernel_tuning(model: Model, tuning: Tuning) -> NDArray[Any]:
     """Return fcc_tuning."""
     numbers = [value for name, value in asdict(model).items() if name != "echo_share"]
     zone, peaks, points, least = tuning
-    return pack_struct(
-        [peaks, points, zone.is_everywhere], [zone.lowest, zone.highest, least, *numbers]
-    )
+    limits = zone.lowest, zone.highest, least
+    return pack_struct([peaks, points, zone.is_everywhere], [*limits, *numbers])
 
 
 def kernel_turn(turn: Turn | None) -> bytes:

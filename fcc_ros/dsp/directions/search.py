@@ -62,10 +62,8 @@ class Search:
 
         Other sound moves such a peak off zero delay, the further the more of the block it makes up.
         """
-        geometry = self.geometry
-        scores = self.curves[np.arange(len(self.curves)), geometry.indices[: self.points]].sum(
-            axis=1
-        )
+        geometry, groups = self.geometry, np.arange(len(self.curves))
+        scores = self.curves[groups, geometry.indices[: self.points]].sum(axis=1)
         point, power = self._refine(Point(geometry.grid[scores.argmax()]))
         if geometry.nearest:
             near, near_power = self._find_near(point.cosines)

@@ -76,10 +76,10 @@ class Tracker:
             )
             least_existence = const.MASKED_EXISTENCE if settings.speech else 0.5
             # Where each pair fits another talker's delay lies a ghost, nearly as high as they are.
-            # The coarse grid may miss the top of a true peak by more than that. But the fine one
+            # The coarse grid may miss the top of a true peak by more than that. But the dense one
             # also finds what a guessed PSF leaves of a peak.
-            geometry, is_fine = self.geometry, settings.max_sources > 1 and not self._guesses_psf
-            points = len(geometry.grid) if is_fine else geometry.coarse_points
+            geometry, is_dense = self.geometry, settings.max_sources > 1 and not self._guesses_psf
+            points = len(geometry.grid) if is_dense else geometry.coarse_points
             self.engine.tune(Tuning(self.zone, peaks, points, least_existence))
             self.description = geometry.space.describe(settings.max_elevation_deg)
 
