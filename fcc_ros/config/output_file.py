@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -34,7 +33,7 @@ def writing_whole(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     """A crash or a full disk leaves `path` as it was. A link to a file stays a link."""
     check_writable(path, overwrite)
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".fcc_ros-{secrets.token_hex(6)}")
+    draft = target.with_name(f".fcc_ros-{os.urandom(6).hex()}")  # secrets would load OpenSSL
     try:
         with draft.open("xb") as file:
             yield file
