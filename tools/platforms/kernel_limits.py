@@ -61,11 +61,9 @@ def peak_jobs(variant: str, folder: str) -> dict[str, bench.Job]:
     }
 
 
-def shares(mic_count: int, variant: str, folder: str, runs: int) -> dict[str, float]:
+def shares(mic_count: int, variant: str, times: dict[str, float]) -> dict[str, float]:
+    """times: of each stage and of the peak jobs, microseconds."""
     estimator = bench.papers_estimator(mic_count, variant, "phat")
-    jobs = bench.stage_jobs(mic_count, variant) | peak_jobs(variant, folder)
-    # A neighbour on the same core slows loads more than arithmetic, so the quietest runs count.
-    times = bench.measure(jobs, runs, RUN_TIME, summarise=min)
     multiply, add = times["multiply"], min(times["add"], times["multiply"])
     return {
         stage: max(products * multiply, sums * add) / times[stage]
@@ -78,12 +76,20 @@ def main() -> None:
     parser.add_argument("--mics", type=int, nargs="+", default=[4, 8])
     parser.add_argument("--runs", type=int, default=1500)
     arguments = parser.parse_args()
+    cases = [
+        (count, variant) for variant in reversed(variants.VARIANTS) for count in arguments.mics
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        columns = {
-            f"{variant}, {count}": shares(count, variant, folder, arguments.runs)
-            for variant in reversed(variants.VARIANTS)
-            for count in arguments.mics
-        }
+        peaks = {variant: peak_jobs(variant, folder) for variant in variants.VARIANTS}
+    jobs = {case: bench.stage_jobs(*case) | peaks[case[1]] for case in cases}
+    # A neighbour on the same core slows loads more than arithmetic, so the quietest runs count.
+    # All cases take turns, which gives each the whole time to meet a quiet moment.
+    turns = {f"{case} {name}": job for case in cases for name, job in jobs[case].items()}
+    times = bench.measure(turns, arguments.runs, RUN_TIME, summarise=min)
+    columns = {
+        f"{case[1]}, {case[0]}": shares(*case, {n: times[f"{case} {n}"] for n in jobs[case]})
+        for case in cases
+    }
     rows = [
         [bench.LABELS[stage], *(f"{100 * column[stage]:.0f}" for column in columns.values())]
         for stage in STAGES
