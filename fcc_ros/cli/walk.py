@@ -20,8 +20,8 @@ from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.calibration import constants as const
 from fcc_ros.dsp.calibration.lags import SIDES
 from fcc_ros.dsp.calibration.walk.audio import WalkAudio
-from fcc_ros.dsp.calibration.walk.hearing import PAIR
-from fcc_ros.dsp.calibration.walk.survey import Task, check_given, survey
+from fcc_ros.dsp.calibration.walk.observations import PAIR
+from fcc_ros.dsp.calibration.walk.self_calibration import Task, check_given, self_calibrate
 from fcc_ros.errors import FccError
 
 _STEEPEST = round(math.degrees(const.MAX_WALK_ELEVATION))
@@ -63,13 +63,13 @@ def calibrate_by_walk(arguments: argparse.Namespace) -> None:
     else:
         _read(source, audio)
 
-    found = survey(audio, task)
+    found = self_calibrate(audio, task)
     if not array:
         stream = replace(
             stream,
             name=path.stem,
             positions=found.array.positions,
-            channels=tuple(found.hearing.mics.tolist()),
+            channels=tuple(found.observed.mics.tolist()),
             device_channels=count,
             sample_rate=source.format.sample_rate,
             sample_format=source.format.sample_format.name,
@@ -77,7 +77,7 @@ def calibrate_by_walk(arguments: argparse.Namespace) -> None:
     geometry = ("positions", "sphere_radius", "inverted", "delays")
     written = replace(stream, **{key: getattr(found.array, key) for key in geometry})
     write_whole(path, written.to_yaml().encode(), arguments.force)
-    walk_report.print_survey(found, task, source.format.sample_rate)
+    walk_report.print_calibration(found, task, source.format.sample_rate)
     device = "" if written.card or arguments.walk else ", with the same device"
     say(f"Wrote {path}. Use it as array{device}; leave yaw_offset and mirror unset.")
     if plot:

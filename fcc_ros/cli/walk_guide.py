@@ -19,8 +19,8 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import BlockSettings, StreamSettings
 from fcc_ros.dsp.calibration import constants as const
 from fcc_ros.dsp.calibration.walk.audio import WalkAudio
-from fcc_ros.dsp.calibration.walk.hearing import whole_route
-from fcc_ros.dsp.calibration.walk.survey import Task
+from fcc_ros.dsp.calibration.walk.observations import whole_route
+from fcc_ros.dsp.calibration.walk.self_calibration import Task
 from fcc_ros.errors import FccError
 
 _INSTRUCTIONS = (
@@ -107,9 +107,9 @@ def _progress(audio: WalkAudio, task: Task) -> tuple[float, bool]:
     """Return the radians that are covered so far, and whether that route would do."""
     sweep = 0.0
     try:
-        hearing = task.hear(audio, const.PROGRESS_STEPS)
-        sweep = hearing.sweep
-        whole_route(hearing)
-    except FccError:  # if it lasts to the end, the survey names it
+        observed = task.observe(audio, const.PROGRESS_STEPS)
+        sweep = observed.sweep
+        whole_route(observed)
+    except FccError:  # if it lasts to the end, the calibration names it
         return sweep, False
     return sweep, True

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from fcc_ros.cli.plots import Plot
-from fcc_ros.dsp.calibration.walk.survey import Survey
+from fcc_ros.dsp.calibration.walk.self_calibration import Calibration
 
 
 class WalkPlot(Plot):
-    def save(self, found: Survey) -> None:
+    def save(self, found: Calibration) -> None:
         from matplotlib.patches import Circle
 
         self._figure.set_size_inches(10, 4.6)
@@ -17,7 +17,7 @@ class WalkPlot(Plot):
         x, y, _ = 1000 * found.array.positions.T
         above.add_patch(Circle((0, 0), 1000 * found.array.sphere_radius, color="0.9", zorder=0))
         above.scatter(y, x, 260, "#9ecae1", edgecolors="black")
-        for channel, place in zip(found.hearing.mics, zip(y, x, strict=True), strict=True):
+        for channel, place in zip(found.observed.mics, zip(y, x, strict=True), strict=True):
             above.annotate(str(channel), place, ha="center", va="center")
         reach = 1.25 * max(np.abs([x, y]).max(), 1000 * found.array.sphere_radius)
         above.set(xlim=(reach, -reach), ylim=(-reach, reach), aspect="equal")

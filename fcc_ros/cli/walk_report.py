@@ -8,7 +8,7 @@ import numpy as np
 
 from fcc_ros.cli.terminal import print_table
 from fcc_ros.dsp.calibration.walk.matching import Match, describe_match
-from fcc_ros.dsp.calibration.walk.survey import Survey, Task
+from fcc_ros.dsp.calibration.walk.self_calibration import Calibration, Task
 from fcc_ros.dsp.calibration.walk.trace import Indices
 from fcc_ros.dsp.records import Floats
 from fcc_ros.errors import printable
@@ -16,8 +16,8 @@ from fcc_ros.errors import printable
 _ROWS = 11  # of the map. A character is half as wide as it is high
 
 
-def print_survey(found: Survey, task: Task, sample_rate: int) -> None:
-    array, channels = found.array, found.hearing.mics
+def print_calibration(found: Calibration, task: Task, sample_rate: int) -> None:
+    array, channels = found.array, found.observed.mics
     print("\n".join(_map(array.positions, channels)), end="\n\n")
     rows = [["channel", "x (mm)", "y (mm)", "z (mm)", ""]]
     for mic, position in enumerate(array.positions):
@@ -27,17 +27,17 @@ def print_survey(found: Survey, task: Task, sample_rate: int) -> None:
         rows.append([str(channels[mic]), *millimetres, ", ".join(notes)])
     print_table(rows)
     print()
-    for channel, reason in sorted(found.hearing.left_out.items()):
+    for channel, reason in sorted(found.observed.left_out.items()):
         print(f"Channel {channel} is left out: it is {reason}.")
     for line in _findings(found, task):
         print(printable(line))
 
 
-def _findings(found: Survey, task: Task) -> list[str]:
+def _findings(found: Calibration, task: Task) -> list[str]:
     array, match, lines = found.array, found.match, []
     elevation = f"{math.degrees(found.elevation):.0f}°"
     if task.given and isinstance(match, Match):
-        words = describe_match(match, found.hearing.mics)
+        words = describe_match(match, found.observed.mics)
         lines.append(f"The walk confirms the shape of {task.given.name}: {words}.")
         lines.append(f"Its size and heights are kept. They put your mouth at about {elevation}.")
     elif task.given:

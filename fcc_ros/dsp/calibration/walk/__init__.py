@@ -1,1 +1,1 @@
-"""Finds an array from someone who walks round it and talks. survey.py has the whole way."""
+"""Finds an array from someone who walks round it and talks. Start at self_calibration.py."""

@@ -14,11 +14,17 @@ from fcc_ros.dsp.calibration.arrivals import with_polarity
 from fcc_ros.dsp.calibration.walk.audio import WalkAudio
 from fcc_ros.dsp.calibration.walk.echoes import echo_size
 from fcc_ros.dsp.calibration.walk.fitter import Fitter, disagreement
-from fcc_ros.dsp.calibration.walk.hearing import PAIR, Hearing, hear, too_many, whole_route
 from fcc_ros.dsp.calibration.walk.matching import Match, find_match
 from fcc_ros.dsp.calibration.walk.model import (
     Fit,
     Shape,
+)
+from fcc_ros.dsp.calibration.walk.observations import (
+    PAIR,
+    Observations,
+    observe,
+    too_many,
+    whole_route,
 )
 from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.records import Floats
@@ -39,11 +45,11 @@ class Task(NamedTuple):
     elevation: float | None
     speed: float
 
-    def hear(self, audio: WalkAudio, most_steps: int) -> Hearing:
-        return hear(audio, self.channels, self.speed, most_steps, trusted=bool(self.given))
+    def observe(self, audio: WalkAudio, most_steps: int) -> Observations:
+        return observe(audio, self.channels, self.speed, most_steps, trusted=bool(self.given))
 
 
-class Survey(NamedTuple):
+class Calibration(NamedTuple):
     """array: its positions, body and wiring alone. match: with the given array, or how it differs.
 
     times (s) and azimuths (unwrapped radians): of the walker's steps. elevation: theirs, radians.
@@ -52,7 +58,7 @@ class Survey(NamedTuple):
     """
 
     array: MicArray
-    hearing: Hearing
+    observed: Observations
     match: Match | str | None
     times: Floats
     azimuths: Floats
@@ -72,16 +78,16 @@ def check_given(array: MicArray) -> None:
         )
 
 
-def survey(audio: WalkAudio, task: Task) -> Survey:
+def self_calibrate(audio: WalkAudio, task: Task) -> Calibration:
     """Return what the walk tells. Raise FccError, with the cure, if that is not enough."""
-    hearing = task.hear(audio, const.MAX_STEPS)
-    route = whole_route(hearing)
-    _check_channels(hearing, task)
-    trace, sample = hearing.trace.take(route.steps), task.speed / audio.sample_rate
+    observed = task.observe(audio, const.MAX_STEPS)
+    route = whole_route(observed)
+    _check_channels(observed, task)
+    trace, sample = observed.trace.take(route.steps), task.speed / audio.sample_rate
     fitter = Fitter(trace, route.azimuths, route.standing, task.elevation, sample)
     free = fitter.any_array()
-    _check_fit(free, hearing)
-    size = echo_size(audio.spectra[:, hearing.mics], free.shape, hearing.signs, task.speed)
+    _check_fit(free, observed)
+    size = echo_size(audio.spectra[:, observed.mics], free.shape, observed.signs, task.speed)
     # A circle beside the robot would pass for one round a small array whose channels lag.
     if size and size > const.MAX_ECHO_SIZE and np.ptp(free.shape.lags) > free.shape.aperture:
         raise FccError(
@@ -110,10 +116,10 @@ def survey(audio: WalkAudio, task: Task) -> Survey:
     error = math.hypot(fitter.held_out_error(fit, freedom), unseen, const.LEAST_ERROR)
     if error > const.MAX_WALK_ERROR:
         raise FccError(f"the directions would be about {math.degrees(error):.0f}° off: {_RETRY}")
-    array = with_polarity(_to_array(shape, task.speed), hearing.signs)
-    _replay(array, audio.samples(hearing.mics), trace.times, fit.azimuths, task.speed)
-    return Survey(
-        array, hearing, match, trace.times, fit.azimuths, shape.elevation, error, by_echoes
+    array = with_polarity(_to_array(shape, task.speed), observed.signs)
+    _replay(array, audio.samples(observed.mics), trace.times, fit.azimuths, task.speed)
+    return Calibration(
+        array, observed, match, trace.times, fit.azimuths, shape.elevation, error, by_echoes
     )
 
 
@@ -125,24 +131,25 @@ def _likely_elevation(shape: Shape, echo_size: float | None, task: Task) -> floa
     return min(math.acos(cosine), const.MAX_WALK_ELEVATION)
 
 
-def _check_channels(hearing: Hearing, task: Task) -> None:
-    if len(hearing.mics) > MAX_MICS:
-        raise too_many(hearing.mics)
-    if task.given and hearing.left_out:
-        faults = ", ".join(f"channel {c} is {why}" for c, why in sorted(hearing.left_out.items()))
+def _check_channels(observed: Observations, task: Task) -> None:
+    if len(observed.mics) > MAX_MICS:
+        raise too_many(observed.mics)
+    if task.given and observed.left_out:
+        faults = ", ".join(f"channel {c} is {why}" for c, why in sorted(observed.left_out.items()))
         raise FccError(
             f"the array has microphones where there are none: {faults}. See `fcc_ros check`, or "
             "leave out --array to use the channels that work"
         )
 
 
-def _check_fit(fit: Fit, hearing: Hearing) -> None:
+def _check_fit(fit: Fit, observed: Observations) -> None:
     fits = np.abs(fit.errors) < const.FITTING
     fitting = fits.mean(axis=0)
     if fitting.min() < const.MIN_FITTING:
         raise FccError(
-            f"channel {hearing.mics[fitting.argmin()]} fits no fixed position. If it is processed, "
-            f"or on a card with its own clock, name the others with --channels. Else {_RETRY}"
+            f"channel {observed.mics[fitting.argmin()]} fits no fixed position. If it is "
+            "processed, or on a card with its own clock, name the others with --channels. "
+            f"Else {_RETRY}"
         )
     # Stray steps can bridge a part of the circle that a wrong ellipse has lost.
     places = np.sort(np.r_[0, math.tau, fit.azimuths[fits.all(axis=1)] % math.tau])

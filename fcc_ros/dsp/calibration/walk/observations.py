@@ -36,7 +36,7 @@ _CAME_BACK = (
 _AGAIN = "stand in front and talk for 2 s, then walk all the way round without falling silent"
 
 
-class Hearing(NamedTuple):
+class Observations(NamedTuple):
     """mics: their channels. left_out: why each other channel is none. signs: (mics,), polarity.
 
     trace: all clear steps. route: the walker's among them, if there is one.
@@ -61,9 +61,9 @@ class Hearing(NamedTuple):
         return len(self.route.steps) * min(self.sweep, math.tau) if self.route and is_round else 0
 
 
-def hear(
+def observe(
     audio: WalkAudio, channels: Sequence[int], speed: float, most_steps: int, trusted: bool
-) -> Hearing:
+) -> Observations:
     """trusted: the `channels` are said to be microphones, so none is taken for a processed one."""
     if audio.duration < const.MIN_STAND:
         raise FccError(NO_TALKER)
@@ -86,7 +86,7 @@ def hear(
     steps = Steps(audio, mics, speed, most_steps)
     mics = keep(mics[largest_group(steps.following, const.MIN_FOLLOWING)], kinds.UNRELATED)
 
-    def follow(mics: Indices) -> Hearing:
+    def follow(mics: Indices) -> Observations:
         trace, signs = steps.trace(np.flatnonzero(np.isin(analysed, mics)))
         # Round someone who only stands, the noise itself would be taken for an ellipse.
         moves = _distances_from_start(trace).max() > const.MIN_TRAVEL
@@ -94,7 +94,9 @@ def hear(
         route = find_route(trace.times, ellipse) if ellipse else None
         if route and route.sweep > const.MIN_SWEEP:
             route = _without_level_sounds(route, trace.advances[route.steps])
-        return Hearing(mics, left_out, signs, trace, route, ellipse.axis_ratio if ellipse else 0)
+        return Observations(
+            mics, left_out, signs, trace, route, ellipse.axis_ratio if ellipse else 0
+        )
 
     found = follow(mics)
     while not trusted:
@@ -134,12 +136,12 @@ def too_many(mics: Indices) -> FccError:
     )
 
 
-def whole_route(hearing: Hearing) -> Route:
+def whole_route(observed: Observations) -> Route:
     """Return the route if it tells the array, and else raise why not."""
-    route, away = hearing.route, _distances_from_start(hearing.trace)
-    if steady_steps(hearing.trace.advances).sum() < const.MIN_STEPS:
+    route, away = observed.route, _distances_from_start(observed.trace)
+    if steady_steps(observed.trace.advances).sum() < const.MIN_STEPS:
         raise FccError(NO_TALKER)
-    thin = hearing.axis_ratio < const.MIN_AXIS_RATIO
+    thin = observed.axis_ratio < const.MIN_AXIS_RATIO
     if not route or thin or route.sweep < const.MIN_SWEEP:
         if away.max() > const.MIN_TRAVEL and away[-1] < const.COMES_BACK * away.max():
             raise FccError(UPRIGHT if thin else f"{_CAME_BACK}. If you did all that, {UPRIGHT}")
