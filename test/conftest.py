@@ -12,6 +12,7 @@ sys.path[:] = [
     *(p for p in sys.path if p not in ("", str(ROOT))),
 ]
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import onnxruntime before fcc_ros does
 
 
 @pytest.fixture(autouse=True)

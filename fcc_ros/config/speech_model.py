@@ -1,10 +1,11 @@
-"""Finds Silero VAD's ONNX file, which is never downloaded."""
+"""Finds Silero VAD's ONNX file and its runtime. Nothing is downloaded, and nothing is sent."""
 
 from __future__ import annotations
 
 import os
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
@@ -40,6 +41,24 @@ def read_speech_model(name: str) -> tuple[bytes, str]:
             return file.read(_MOST_BYTES), origin
     except OSError as error:
         raise FccError(f"{origin}: {error.strerror}. Check the path, {cure}") from None
+
+
+def import_runtime() -> Any:
+    """Return onnxruntime, with its telemetry off.
+
+    From 1.29 on it reports to Microsoft from Linux too, and keeps a device id in ~/.cache. It reads
+    the variable as it loads. Its own switch comes too late for that, but still keeps our model's
+    events back where the user's program has loaded it first.
+    """
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    try:
+        import onnxruntime
+    except (ImportError, AttributeError) as error:  # as when built for another NumPy
+        raise FccError(
+            f"onnxruntime does not import ({error}): run {INSTALL_RUNTIME} with --upgrade"
+        ) from None
+    onnxruntime.disable_telemetry_events()
+    return onnxruntime
 
 
 def _packaged_model() -> Path | None:

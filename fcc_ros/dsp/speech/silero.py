@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcc_ros.config.speech_model import INSTALL_MODEL, INSTALL_RUNTIME, read_speech_model
+from fcc_ros.config.speech_model import INSTALL_MODEL, import_runtime, read_speech_model
 from fcc_ros.errors import FccError
 
 Samples = NDArray[np.float32]
@@ -23,12 +23,7 @@ class SileroVad:
 
     def __init__(self, name: str) -> None:
         model, origin = read_speech_model(name)
-        try:
-            import onnxruntime
-        except (ImportError, AttributeError) as error:  # as when built for another NumPy
-            raise FccError(
-                f"onnxruntime does not import ({error}): run {INSTALL_RUNTIME} with --upgrade"
-            ) from None
+        onnxruntime = import_runtime()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = _ERRORS_ONLY
