@@ -22,7 +22,7 @@ from sensor_msgs.msg import PointCloud2
 from fcc_ros.messages import read_positions, read_sources, read_tdoa
 
 # The azimuth and elevation in each release's messages, and how far the azimuth moves either way.
-TALKERS = {"0.1.0": (57, 25, 0), "0.2.0": (102, 16, 4)}
+TALKERS = {"0.1.0": (57, 25, 0), "0.2.0": (102, 16, 4), "0.3.0": (57, 25, 0)}
 
 
 def stored(version, name):
@@ -55,6 +55,14 @@ def test_stored_messages_are_read(version, delay, angles):
     assert (pair.mic_a, pair.mic_b, pair.tdoa) == pytest.approx((0, 2, delay), abs=2e-6)
     assert np.degrees([source.azimuth, source.elevation]) == pytest.approx(angles, abs=1)
     assert np.isnan(source.level_db)
+
+
+def test_stored_levels_and_probabilities_of_speech_are_read():
+    pair = read_tdoa(stored("0.3.0", "tdoa.cdr")[-1])[1]
+    (source,) = read_sources(stored("0.3.0", "sources.cdr")[-1])
+    assert (pair.tdoa, pair.rms) == pytest.approx((92e-6, 0.0231), rel=0.01)
+    found = source.level_db, source.speech, source.inverse_distance
+    assert found == pytest.approx((-32.37, 0.93, 0), abs=0.01)
 
 
 def test_stored_positions_are_read():

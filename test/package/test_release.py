@@ -1,7 +1,9 @@
 """The names and files of every release keep working. New ones may be added beside them."""
 
+import csv
 import inspect
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import soundfile
 import yaml
 from bodies import on_sphere
 from command_line import locate, run
+from home_sounds import at, home, said
 from project import RELEASES
 from robot_sounds import PERSON, SPEAKER, interruption
 from sounds import RATE, SQUARE, arriving, delayed, gap, voice, with_hiss
@@ -69,6 +72,8 @@ def test_every_parameter_keeps_its_default_its_values_and_its_liveness(name, rel
 @for_each_released("columns")
 def test_the_columns_stay_as_they_are(name, released, talk, capsys):
     np.savetxt("poses.tum", [[0, 0, 0, 0, 0, 0, 0, 1]])
+    if "--speech" in name:
+        pytest.importorskip("onnxruntime", reason="needs onnxruntime: run `make setup`")
     command = name.replace("--trajectory", "--trajectory poses.tum").split()
     header = run(capsys, *command, talk, "--format", "csv").out.splitlines()[0]
     assert header.split(",") == released
@@ -98,6 +103,31 @@ def test_an_array_on_a_head_keeps_its_body_its_polarity_and_its_lags(capsys):
     found = locate(capsys, "head.wav", "--array", path)
     assert len(found) > 10 and gap(found.azimuth_deg, 110).max() < 4
     assert run(capsys, "arrays", path).out == path.read_text()
+
+
+def test_the_file_from_a_walk_keeps_its_channels_and_its_polarity(capsys):
+    path = RELEASES["0.3.0"] / "walked_array.yaml"
+    real = fcc_ros.MicArray([[0.05, 0.01], [-0.02, 0.04], [-0.035, -0.015], [0.005, -0.035]])
+    heard = with_hiss(arriving(voice(1.5), -140, 20, real)) * [1, 1, -1, 1]
+    soundfile.write("walked.wav", np.insert(heard, 1, 0, axis=1), RATE)
+    found = locate(capsys, "walked.wav", "--array", path)
+    assert len(found) > 18 and gap(found.azimuth_deg, -140).max() < 3
+    assert run(capsys, "arrays", path).out == path.read_text()
+
+
+def test_the_list_of_utterances_keeps_its_columns_and_their_meaning(capsys):
+    first, second = said("where did you put the keys"), said("they are on the table", "slt")
+    soundfile.write("home.wav", home((at(1, first, 7), 57), (at(4, second, 7), -30)), RATE)
+    run(capsys, "listen", "home.wav", "--split", "turns")
+    (header, *rows), (released_header, *released) = (
+        csv.reader((folder / "utterances.csv").read_text().splitlines())
+        for folder in (Path("turns"), RELEASES["0.3.0"])
+    )
+    assert header == released_header == ["start_s", "end_s", "id", "azimuth_deg", "file"]
+    for (start, end, id, azimuth, file), was in zip(rows, released, strict=True):
+        assert [float(start), float(end)] == pytest.approx([float(was[0]), float(was[1])], abs=0.4)
+        assert (id, file) == (was[2], was[4]) and gap(float(azimuth), float(was[3])) < 5
+        assert soundfile.info(Path("turns", file)).samplerate == RATE
 
 
 def test_an_own_noise_file_still_keeps_the_robot_out_and_is_written_as_before(tmp_path, capsys):
@@ -162,3 +192,14 @@ def test_the_names_for_poses_own_noise_and_the_voice_keep_their_members():
     assert listener.problems == [] and "FCC" in listener.describe()
     placed = fcc_ros.Source(3, (1, 0, 0), 0.5, (2, 0, 0), 0.1)
     assert (placed.confidence, placed.position, placed.uncertainty) == (0.5, (2, 0, 0), 0.1)
+
+
+def test_the_names_for_speech_levels_and_the_focus_keep_their_members():
+    heard = with_hiss(arriving(at(0.3, said(), 2), 57, 25))
+    settings = {"speech_first": True, "speech_only": False, "speech_model": ""}
+    listener = fcc_ros.Listener(SQUARE, RATE, min_level_db=-70, voice_level_db=-23, **settings)
+    source = listener.process(heard)[1][-1].sources[0]
+    assert source.speech > 0.5 and -40 < source.level_db < -25 and source.inverse_distance == 0
+    listener.update(focus_id=source.id, voice_level_db=0, min_level_db=-60)
+    listener.process(heard[:RATE])
+    assert listener.ids == [source.id]
