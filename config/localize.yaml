@@ -13,6 +13,7 @@
     frame_id: mic_array
     block_duration: 0.064      # seconds between results
     frame_size: 0              # samples in an FFT; 0 is about 32 ms
+    mute: false                # live, on audio_capture; with source: topic, on fcc_tdoa
 
 audio_capture:
   ros__parameters:

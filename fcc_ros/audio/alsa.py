@@ -60,9 +60,13 @@ class Pcm:
         self._silent = not data
         return data
 
+    @property
+    def can_close(self) -> bool:
+        """Closing would wait 30 s for a frozen sound server, so a silent one is left open."""
+        return self.is_card or not self._silent
+
     def close(self) -> None:
-        # Closing would wait 30 s for a frozen sound server, so that handle is left open.
-        if self.is_card or not self._silent:
+        if self.can_close:
             self._handle.close()
 
     def _drain(self) -> bytes:

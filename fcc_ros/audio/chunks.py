@@ -64,6 +64,10 @@ class ChunkAssembler:
         """The format so far was a guess. The stream itself has not changed."""
         self._format, self._position = None, self._received
 
+    def interrupt(self) -> None:
+        """Take the time until the next chunk as no loss, and keep nothing of the last."""
+        self._format, self._rest = None, b""
+
     def skip(self, size: int) -> None:
         """Pass over a chunk whose format is not known yet."""
         self._position += size

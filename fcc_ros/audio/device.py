@@ -16,6 +16,7 @@ from fcc_ros.dsp.framing import Framing
 from fcc_ros.errors import FccError, shown
 
 _RETRY_INTERVAL = 0.25  # seconds
+_MUTED_INTERVAL = 0.05  # seconds between looks at a mute
 _STALL = 1.0  # seconds beyond a block without audio
 _SLOW_START = 1.5  # further seconds that a sound server may take to wake
 # ALSA reports any error of a plug-in as an overrun, and recovers from it without complaint even
@@ -49,27 +50,38 @@ class Device:
         self._device, self._array, self._stream, self._block = device, array, stream, block
         self._delivered_until: int | None = None
 
-    def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
-        """Yield blocks until `stop`, through every failure."""
+    def blocks(
+        self, clock: StampClock, stop: threading.Event, mute: threading.Event
+    ) -> Iterator[Block | None]:
+        """Yield blocks until `stop`, through every failure, and None while `mute` has it closed."""
         while not stop.is_set():
+            if mute.is_set():
+                self.problem, self._delivered_until = "", None
+                yield None
+                stop.wait(_MUTED_INTERVAL * mute.is_set())
+                continue
             try:
-                yield from self.blocks_until_failure(clock, stop, await_server=True)
+                yield from self.blocks_until_failure(clock, stop, mute)
             except FccError as error:
                 self.problem = str(error)
                 stop.wait(_RETRY_INTERVAL)
 
     def blocks_until_failure(
-        self, clock: StampClock, stop: threading.Event, await_server: bool = False
+        self, clock: StampClock, stop: threading.Event, mute: threading.Event | None = None
     ) -> Generator[Block, None, None]:
-        """`await_server`: wait for a stalled sound server, since opening it again would hang."""
+        """With a `mute`, as in the node, a stalled sound server is waited for.
+
+        Opening or closing it would hang.
+        """
         with closing(self._open()) as pcm:
             self.format = pcm.format
             in_a_row = 0
-            while not stop.is_set():
+            while True:
                 try:
-                    for block in self._unbroken_blocks(pcm, clock, stop, await_server):
+                    for block in self._unbroken_blocks(pcm, clock, stop, mute):
                         in_a_row = 0
                         yield block
+                    return
                 except alsa.OverrunError:
                     in_a_row += 1
                     if in_a_row == 1 and not self.problem:
@@ -113,7 +125,7 @@ class Device:
         return Framing.choose(stream_format.sample_rate, self._block).step
 
     def _unbroken_blocks(
-        self, pcm: alsa.Pcm, clock: StampClock, stop: threading.Event, await_server: bool
+        self, pcm: alsa.Pcm, clock: StampClock, stop: threading.Event, mute: threading.Event | None
     ) -> Iterator[Block]:
         rate, frame_bytes = pcm.format.sample_rate, pcm.format.frame_bytes
         size, samples = self._block_size(pcm.format), SampleClock(rate)
@@ -122,10 +134,12 @@ class Device:
         waiting, first, after_gap = b"", 0, True
         while not stop.is_set():
             data = pcm.read(timeout=0.2)
+            if mute and mute.is_set() and pcm.can_close:
+                return
             if not data:
                 if time.monotonic() > deadline:
                     self.problem = f"{shown(pcm.device)} {_STALLED}"
-                    if pcm.is_card or not await_server:
+                    if pcm.is_card or not mute:
                         raise FccError(self.problem)
                     samples, waiting, after_gap = SampleClock(rate), b"", True
                 continue

@@ -90,6 +90,12 @@ class FormatCheck:
                 usual = _SOON
             self._next_look = arrival + usual
 
+    def drop(self, size: int) -> None:
+        """Keep the verdict, but none of the audio so far, nor the next `size` bytes."""
+        self._chunks.clear()
+        self._data.clear()
+        self._received, self._kept = (self._received + size) % (12 * self._assumed.frame_bytes), 0
+
     @property
     def _seconds(self) -> float:
         """How much audio has come, if it has the assumed format."""

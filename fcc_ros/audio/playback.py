@@ -28,7 +28,10 @@ class Playback:
         self._reader, self._block_size, self._rewind = reader, block_size, rewind
         self.warnings = warnings
 
-    def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
+    def blocks(
+        self, clock: StampClock, stop: threading.Event, mute: threading.Event
+    ) -> Iterator[Block | None]:
+        """While `mute` is set it plays on unheard, as a room would, and yields None."""
         origin, played, after_gap = time.monotonic_ns(), 0, False
         frame_bytes, ends = self.format.frame_bytes, origin
         try:
@@ -43,7 +46,10 @@ class Playback:
                     time.sleep(early)  # cheaper, and soon enough for Ctrl-C
                 if stop.is_set():
                     return
-                if early < -MOST_BACKLOG:
+                if mute.is_set():
+                    after_gap = True
+                    yield None
+                elif early < -MOST_BACKLOG:
                     self.overruns += not after_gap
                     self.lost_samples += count
                     after_gap = True

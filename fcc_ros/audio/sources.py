@@ -40,9 +40,11 @@ class _Demo(Playback):
         self._demo = DemoReader(array, framing.sample_rate)
         super().__init__(self._demo, framing.step, self._from_start)
 
-    def blocks(self, clock: StampClock, stop: threading.Event) -> Iterator[Block]:
+    def blocks(
+        self, clock: StampClock, stop: threading.Event, mute: threading.Event
+    ) -> Iterator[Block | None]:
         self._demo.seek(clock.now() / NANOSECONDS)
-        return super().blocks(clock, stop)
+        return super().blocks(clock, stop, mute)
 
     def _from_start(self) -> Reader:
         self._demo.seek(0)

@@ -44,6 +44,14 @@ class TopicStream:
         self._held.clear()
         self._held_bytes, self._check = 0, FormatCheck(self._assumed, self._array, self._stated)
 
+    def drop(self, size: int = 0) -> None:
+        """Drop what is held and a chunk of `size` bytes, for a mute. Channels keep their places."""
+        while self._held:
+            self._skip_oldest()
+        self.assembler.skip(size)
+        self.assembler.interrupt()
+        self._check.drop(size)
+
     def push(self, chunk: Chunk, may_assume: bool = True) -> Iterator[Block]:
         """Yield the blocks that are ready. Raise FccError for audio that cannot be used."""
         self.assembler.check(chunk.data)

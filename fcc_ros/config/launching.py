@@ -12,13 +12,14 @@ from fcc_ros.config.settings import (
     NODE_GROUPS,
     BeamformerSettings,
     DoaSettings,
+    MuteSettings,
     SourceSettings,
     StreamSettings,
 )
 from fcc_ros.errors import FccError
 
 _SETTINGS = ["array", "device", "file", "loop", "source", "frame_id"]
-_SETTINGS += ["own_noise", "odometry_topic", "voice", "speech_first", "speech_only"]
+_SETTINGS += ["own_noise", "odometry_topic", "voice", "speech_first", "speech_only", "mute"]
 
 # Name: (default, description). An empty default leaves the value to params_file.
 ARGUMENTS = {
@@ -78,3 +79,10 @@ def nodes_for(parameters: Parameters) -> list[str]:
     voice = BeamformerSettings.pick(parameters.for_node("beamformer")).voice
     wanted = {"audio_capture": source != "topic", "beamformer": voice}
     return [kind for kind in NODE_GROUPS if wanted.get(kind, True)]
+
+
+def give_mute_to_first(parameters: Parameters, kinds: list[str]) -> None:
+    """In one process the first node has the audio, so it alone keeps a mute that any was given."""
+    is_muted = any(MuteSettings.pick(parameters.for_node(kind)).mute for kind in kinds)
+    for kind in kinds:
+        parameters.overrule(kind, {"mute": is_muted and kind == kinds[0]})

@@ -30,6 +30,7 @@ class Parameters:
     ) -> None:
         self.warnings: list[str] = []
         self._layers: list[list[Section]] = []
+        self._overruled: dict[str, dict[str, Any]] = {}
         given: list[str | Section] = [*files]
         others, arguments = [], iter(ros_args)
         for argument in arguments:
@@ -52,6 +53,10 @@ class Parameters:
     def add_values(self, values: dict[str, Any]) -> None:
         self._add("", [Section(EVERY_NODE, values)])
 
+    def overrule(self, kind: str, values: dict[str, Any]) -> None:
+        """Give one kind of node these values, whatever the layers say."""
+        self._overruled[kind] = values
+
     def for_node(self, kind: str) -> dict[str, Any]:
         """Return the values given for a kind of node. They are not converted yet."""
         known = [*definitions(*NODE_GROUPS[kind]), *ROS_OWN]
@@ -63,12 +68,15 @@ class Parameters:
         for sections in self._layers:
             layer = self._values_for(kind, sections)
             result |= _overruled(layer, result) | layer
-        return result
+        return result | self._overruled.get(kind, {})
 
     def _values_for(self, kind: str, sections: list[Section]) -> dict[str, Any]:
-        own = [section for section in sections if kind in self._addressees(section)]
+        own = [section for section in sections if self._reaches(section, kind)]
         lent = [
-            section for section in sections if section not in own and self._lends(section, kind)
+            section
+            for section in sections
+            if section not in own
+            and any(self._reaches(section, lender) for lender in LENDERS.get(kind, ()))
         ]
         shared = [section for section in own if self._is_shared(section)]
         return {
@@ -78,11 +86,12 @@ class Parameters:
             if value is not None
         }
 
-    def _lends(self, section: Section, kind: str) -> bool:
-        """A lender in another process is taken to have its usual name, in this namespace."""
-        lenders, namespace = LENDERS.get(kind, ()), self.names.own(kind)[0].rpartition("/")[0]
-        is_here = any(lender in self._addressees(section) for lender in lenders)
-        return is_here or section.applies_to([f"{namespace}/{lender}" for lender in lenders])
+    def _reaches(self, section: Section, kind: str) -> bool:
+        """A node in another process is taken to have its usual name, in this one's namespace."""
+        if kind in self.names.kinds:
+            return kind in self._addressees(section)
+        namespace = self.names.own(self.names.kinds[0])[0].rpartition("/")[0]
+        return section.applies_to([f"{namespace}/{kind}"])
 
     def _addressees(self, section: Section) -> list[str]:
         names = self.names

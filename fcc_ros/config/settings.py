@@ -156,6 +156,13 @@ class SourceSettings(Settings):
 
 
 @dataclass(frozen=True)
+class MuteSettings(Settings):
+    mute: bool = _setting(
+        False, "Close the card, drop the audio that is held, and publish nothing heard.", live=True
+    )
+
+
+@dataclass(frozen=True)
 class BlockSettings(Settings):
     block_duration: float = _setting(
         0.064,
@@ -374,10 +381,10 @@ class BeamformerSettings(BlockSettings):
 
 
 NODE_GROUPS: dict[str, tuple[type[Settings], ...]] = {
-    "audio_capture": (SourceSettings, ArraySettings, StreamSettings, BlockSettings),
-    "fcc_tdoa": (ArraySettings, StreamSettings, TdoaSettings),
+    "audio_capture": (SourceSettings, ArraySettings, StreamSettings, BlockSettings, MuteSettings),
+    "fcc_tdoa": (ArraySettings, StreamSettings, TdoaSettings, MuteSettings),
     "doa_search": (DoaSettings, OdometrySettings, KernelSettings),
-    "beamformer": (ArraySettings, StreamSettings, BeamformerSettings, VoiceSettings),
+    "beamformer": (ArraySettings, StreamSettings, BeamformerSettings, VoiceSettings, MuteSettings),
 }
 # A node also takes the values in these nodes' sections, unless its own section has others.
 LENDERS = {"doa_search": ("fcc_tdoa",), "beamformer": ("fcc_tdoa", "doa_search")}

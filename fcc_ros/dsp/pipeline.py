@@ -86,6 +86,12 @@ class Pipeline:
         """Return the voice that is held back, at the stream's end or before a gap."""
         return [self.voice.finish(self._buffer.flush())] if self.voice else []
 
+    def forget(self) -> None:
+        """Drop the audio that waits between the stages, and what the speech stage has heard."""
+        self._buffer.flush()
+        if self.speech:
+            self.speech.forget()
+
     @property
     def problems(self) -> list[str]:
         """What is wrong with the microphones or the poses, or why nothing is reported."""

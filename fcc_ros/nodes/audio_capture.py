@@ -9,6 +9,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, Protocol
 
+from std_msgs.msg import Bool
+
 from fcc_ros.audio.clock import StampClock
 from fcc_ros.audio.pcm import Block, StreamFormat
 from fcc_ros.audio.sources import open_source
@@ -24,6 +26,7 @@ _NO_AUDIO = "the source sends no audio: check the device, or what writes the fil
 # A file that plays once waits this many seconds for subscribers: for the first, and for the rest.
 _FIRST_LISTENER, _OTHER_LISTENERS = 3.0, 1.0
 _LINGER = 0.5  # seconds after its end, for the last messages to arrive
+_IN_FLIGHT = 0.1  # seconds, for other processes to finish with the last block before a mute
 
 
 class Sink(Protocol):
@@ -32,6 +35,8 @@ class Sink(Protocol):
     def on_block(self, block: Block) -> None: ...
 
     def flush(self) -> None: ...
+
+    def set_muted(self, is_muted: bool) -> None: ...
 
 
 class AudioCapture(FccNode):
@@ -42,10 +47,15 @@ class AudioCapture(FccNode):
         self.source = open_source(
             MicArray.from_settings(ArraySettings.pick(self.given)), self.given
         )
-        self._input = Input()
+        self.input = Input()  # a card keeps real time
         self._announced: StreamFormat | None = None
         self._samples = self._reported_loss = 0
         self._waiting = False
+        self._muted, self._mute = self.advertise(Bool, "muted", LATCHED), threading.Event()
+        self.switch_mute = self._request_mute
+        self._request_mute(self.given["mute"])
+        if not self.given["mute"]:
+            self._muted.publish(Bool(data=False))
         self._messages: Any = None
         try:
             self._messages = load_audio_messages()
@@ -64,13 +74,17 @@ class AudioCapture(FccNode):
         if self.given["source"] != "device":
             self._announce(self.source.format)
         if self.given["source"] == "file" and not self.given["loop"]:
-            self._wait_for_listeners(stop, is_heard if sink else None)
-        for block in self.source.blocks(StampClock(self.now, self.simulated_clock), stop):
+            self._wait_for_listeners(stop, is_heard, sink)
+        clock = StampClock(self.now, self.simulated_clock)
+        for block in self.source.blocks(clock, stop, self._mute):
+            if not block:
+                self._keep_muted(stop, sink)
+                continue
             if block.format is not self._announced and block.format != self._announced:
                 self._announce(block.format)
             if sink:
                 sink.on_block(block)
-            self.note_input(self._input)
+            self.note_input()
             if self._messages and self._audio.wanted:
                 self._publish(block)
             self._samples += len(block.data) // block.format.frame_bytes
@@ -91,7 +105,9 @@ class AudioCapture(FccNode):
         elif source.problem:
             status.errors.append(f"{source.problem}. Retrying")
         else:
-            self._input.explain(status, _NO_AUDIO, self.given["block_duration"])
+            self.input.explain(status, _NO_AUDIO, self.given["block_duration"])
+        if self._mute.is_set():
+            status.warnings.append("mute is set, but the source has not closed yet")
         status.values = {
             "format": source.format,
             "captured (samples)": self._samples,
@@ -100,19 +116,45 @@ class AudioCapture(FccNode):
         }
         return status
 
+    def _request_mute(self, mute: bool) -> None:
+        """Only the capture's thread ends a mute, so even the briefest drops what is held."""
+        if mute:
+            self._mute.set()
+
+    def _keep_muted(self, stop: threading.Event, sink: Sink | None) -> None:
+        """Call while the source is closed."""
+        if not self.is_muted:
+            if self._samples and not sink:
+                stop.wait(_IN_FLIGHT)
+            self._say_muted(True, sink)
+        with self.lock:
+            if self.given["mute"]:
+                return
+            self._mute.clear()
+        self._say_muted(False, sink)
+
+    def _say_muted(self, is_muted: bool, sink: Sink | None) -> None:
+        self.set_muted(is_muted)
+        if sink:
+            sink.set_muted(is_muted)
+        self._muted.publish(Bool(data=is_muted))
+        self.inform("muted" if is_muted else "no longer muted")
+
     def _wait_for_listeners(
-        self, stop: threading.Event, is_heard: Callable[[], bool] | None
+        self, stop: threading.Event, is_heard: Callable[[], bool], sink: Sink | None
     ) -> None:
         """A file that plays once must not be over before DDS has connected anyone."""
-        self._waiting, began = not is_heard, time.monotonic()
-        while not (is_heard or self._audio.ask)():
-            self._input.accept()
-            if stop.wait(0.05) or (is_heard and time.monotonic() - began > _FIRST_LISTENER):
+        self._waiting, began = not sink, time.monotonic()
+        while not (is_heard() if sink else self._audio.ask()):
+            self.input.accept()
+            if self._mute.is_set():
+                self._keep_muted(stop, sink)
+            if stop.wait(0.05) or (sink and time.monotonic() - began > _FIRST_LISTENER):
                 break
         else:
             stop.wait(_OTHER_LISTENERS)
         self._waiting = False
-        self._input.accept()
+        self.input.accept()
 
     def _announce(self, stream: StreamFormat) -> None:
         self._announced = stream

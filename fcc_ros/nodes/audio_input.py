@@ -14,7 +14,8 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import ArraySettings
 from fcc_ros.errors import FccError
 from fcc_ros.nodes.audio_messages import load_audio_messages
-from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
+from fcc_ros.nodes.base import LATCHED, FccNode, Status
+from fcc_ros.nodes.mute_input import MuteInput
 from fcc_ros.nodes.polling import best_effort, with_queue
 from fcc_ros.nodes.wire import to_stamp
 
@@ -34,7 +35,7 @@ class AudioInput:
     def __init__(
         self,
         node: FccNode,
-        state: Input,
+        mute: MuteInput,
         assumed: StreamFormat,
         deliver: Callable[[Block, str], None],
     ) -> None:
@@ -42,7 +43,8 @@ class AudioInput:
         array = MicArray.from_settings(ArraySettings.pick(node.given))
         self._stated = stated_among(node.given)
         self._stream = TopicStream(assumed, array, self._stated)
-        self._node, self._state, self._assumed, self._deliver = node, state, assumed, deliver
+        self._node, self._state, self._assumed, self._deliver = node, node.input, assumed, deliver
+        self._mute, self._began_muted = mute, node.is_muted
         self.is_stamped = False
         self._bad_info, self._is_assuming, self._reported_loss = "", False, 0
         self._first_chunk: float | None = None
@@ -57,6 +59,10 @@ class AudioInput:
         self._unstamped = node.listen(
             messages.AudioData, "audio", self._on_unstamped, best_effort(_DEPTH)
         )
+
+    def forget(self) -> None:
+        self._stream.drop()
+        self._began_muted = True
 
     def explain(self, status: Status) -> None:
         """Add the losses to `status`, and then any silence or refusal."""
@@ -112,6 +118,11 @@ class AudioInput:
         return clock.time_at(monotonic), monotonic, clock.jumps, clock.speed
 
     def _take(self, chunk: Chunk, frame_id: str) -> None:
+        if self._mute.poll() or self._began_muted:
+            # The first chunk after a mute was partly captured during it.
+            self._began_muted = self._node.is_muted
+            self._stream.drop(len(chunk.data))
+            return
         if self._bad_info:
             self._state.refuse(self._bad_info)
             return

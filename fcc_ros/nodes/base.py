@@ -25,9 +25,10 @@ from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.audio.simulated_clock import SimulatedClock
 from fcc_ros.config import values
 from fcc_ros.config.parameters import ROS_OWN, Parameters
-from fcc_ros.config.settings import NODE_GROUPS, Setting, definitions
+from fcc_ros.config.settings import NODE_GROUPS, MuteSettings, Setting, definitions
 from fcc_ros.errors import FccError, printable
 from fcc_ros.nodes.clock_input import PROCESS_CLOCK, RECENT
+from fcc_ros.nodes.view import MUTED
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -73,6 +74,10 @@ class Input:
             self._resumed, self._wait = now, now - self._last_good
         self._last_good = now
         return now
+
+    def expect(self) -> None:
+        """Start the wait for input anew."""
+        self._last_good, self._refusal = time.monotonic(), ""
 
     def postpone(self) -> None:
         """Note input that is yet to be judged."""
@@ -127,7 +132,10 @@ class Outlet:
 
 
 class FccNode(Node):
-    """`given` holds every setting of the node, checked. `lock` guards what its threads share."""
+    """`given` holds every setting of the node, checked. `lock` guards what its threads share.
+
+    switch_mute: obeys the parameter `mute`, in a node that has the audio itself.
+    """
 
     def __init__(self, kind: str, parameters: Parameters) -> None:
         given = parameters.for_node(kind)
@@ -135,6 +143,8 @@ class FccNode(Node):
         overrides = [Parameter(name, value=value) for name, value in switches.items()]
         super().__init__(kind, parameter_overrides=overrides)
         self.lock = threading.RLock()
+        self.input, self.is_muted = Input(self.simulated_clock), False
+        self.switch_mute: Callable[[bool], None] | None = None
         self._logged: dict[str, float] = {}
         self._outlets: list[Outlet] = []
         self._next_look = 0.0
@@ -156,9 +166,9 @@ class FccNode(Node):
             is_heard |= outlet.ask()
         return is_heard
 
-    def note_input(self, state: Input) -> bool:
+    def note_input(self) -> bool:
         """Call on every good block or step. Return whether the outlets' `wanted` were renewed."""
-        if (now := state.accept()) < self._next_look:
+        if (now := self.input.accept()) < self._next_look:
             return False
         self._next_look = now + _LOOK_INTERVAL
         self.is_heard()
@@ -174,11 +184,21 @@ class FccNode(Node):
     def apply(self, changes: dict[str, Any]) -> None:
         """Put live settings in force, all or none. Raise FccError to refuse them."""
 
+    def set_muted(self, is_muted: bool) -> None:
+        with self.lock:
+            self.is_muted = is_muted
+            if is_muted:
+                self.forget()
+            self.input.expect()
+
+    def forget(self) -> None:
+        """Drop all that the node holds of the room's sound."""
+
     def advertise(self, message_type: type, topic: str, qos: Any = 10) -> Outlet:
         # Each default event handler would lengthen every wake-up of the executor.
         events = PublisherEventCallbacks(use_default_callbacks=False)
         outlet = Outlet(self.create_publisher(message_type, topic, qos, event_callbacks=events))
-        if not topic.startswith("/"):
+        if topic not in ("/diagnostics", "muted"):  # the other nodes and monitors take these
             self._outlets.append(outlet)
         return outlet
 
@@ -213,7 +233,7 @@ class FccNode(Node):
     def report(self) -> None:
         """Log what is wrong, and publish the status."""
         with self.lock:
-            status = self.status()
+            status = Status(MUTED) if self.is_muted else self.status()
             if self._simulated:
                 now = PROCESS_CLOCK.explain(self, status.warnings, status.notices)
                 # rclpy stamps with its own clock, which gets no ticks otherwise.
@@ -221,7 +241,8 @@ class FccNode(Node):
             self._log(status)
             if not self._diagnostics.ask():
                 return
-            status.values = self.measurements() | status.values
+            if not self.is_muted:
+                status.values = self.measurements() | status.values
         entry = DiagnosticStatus(
             name=self.get_fully_qualified_name().lstrip("/"),
             hardware_id=self.given.get("array", ""),
@@ -250,14 +271,26 @@ class FccNode(Node):
         changes = {p.name: p.value for p in parameters if p.name in self.given}
         try:
             with self.lock:
-                self.apply(changes)
-                self.given |= changes
+                self._change(changes)
         except FccError as error:
             return SetParametersResult(successful=False, reason=printable(str(error)))
         for parameter in parameters:
             if parameter.name == "use_sim_time":
                 self._use_sim_time(parameter.value is True)
         return SetParametersResult(successful=True)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        mute = MuteSettings.pick(changes).mute
+        if mute and not self.switch_mute:
+            raise FccError(
+                "this node gets its audio within the process: set mute on audio_capture, or with "
+                "source: topic on fcc_tdoa"
+            )
+        self.apply({name: value for name, value in changes.items() if name != "mute"})
+        self.given |= changes
+        if "mute" in changes and self.switch_mute:
+            self.given["mute"] = mute
+            self.switch_mute(mute)
 
     def _use_sim_time(self, is_on: bool) -> None:
         PROCESS_CLOCK.set_user(self, is_on)

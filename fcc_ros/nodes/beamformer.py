@@ -12,10 +12,11 @@ from fcc_ros.config.settings import BeamformerSettings, VoiceSettings
 from fcc_ros.dsp.delays.estimator import DelayEstimator
 from fcc_ros.dsp.voice.beamformer import Audio, Beamformer
 from fcc_ros.dsp.voice.plan import STREAMS
-from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
+from fcc_ros.nodes.base import LATCHED, FccNode, Status
 from fcc_ros.nodes.voice_output import VoiceOutput
 
 if TYPE_CHECKING:
+    from fcc_ros.nodes.mute_input import MuteInput
     from fcc_ros.nodes.utterance_output import UtteranceOutput
     from fcc_ros.nodes.voice_input import VoiceInput
 
@@ -32,7 +33,7 @@ class BeamformerNode(FccNode):
 
     def __init__(self, parameters: Parameters, delays: DelayEstimator | None, speech: bool) -> None:
         super().__init__("beamformer", parameters)
-        self._input, self._output = Input(self.simulated_clock), VoiceOutput(self)
+        self._output = VoiceOutput(self)
         self._active = self.advertise(Bool, "voice/active", LATCHED)
         self._ids = self.advertise(Int32MultiArray, "voice/ids", LATCHED)
         topic = self.resolve_topic_name("audio_stamped")
@@ -47,7 +48,7 @@ class BeamformerNode(FccNode):
         else:
             from fcc_ros.nodes import voice_input
 
-            self._topics = voice_input.VoiceInput(self, self._input, self.prepare, self.publish)
+            self._topics = voice_input.VoiceInput(self, self.prepare, self.publish)
             self.voice = self._topics.voice
         self._utterances: UtteranceOutput | None = None
         if speech:
@@ -58,9 +59,14 @@ class BeamformerNode(FccNode):
             self.inform(_ANY_SOUND)
         self._configure()
 
+    def subscribe(self, mute: MuteInput) -> None:
+        """Run this node's stages alone, on the audio and `doa/sources`."""
+        assert self._topics
+        self._topics.subscribe(mute)
+
     def prepare(self) -> None:
         """Call before a block: only the streams that have a subscriber are computed."""
-        if self.note_input(self._input):
+        if self.note_input():
             self._choose_streams()
 
     def publish(self, audio: Audio, stamp: int | None = None, frame_id: str = "") -> None:
@@ -89,11 +95,17 @@ class BeamformerNode(FccNode):
         self._settings = voice.updated(VoiceSettings.among(changes)), own.updated(changed)
         self._configure()
 
+    def forget(self) -> None:
+        for part in (self.voice, self._output, self._utterances, self._topics):
+            if part:
+                part.forget()
+        self._configure()
+
     def status(self) -> Status:
         status = Status(f"{'a' if self.voice.focus.talker else 'no'} source is in focus")
         status.values["streams in use"] = sum(self.voice.wanted)
         status.warnings = self._topics.problems if self._topics else []
-        self._input.explain(status, self._silence, self.given["block_duration"])
+        self.input.explain(status, self._silence, self.given["block_duration"])
         return status
 
     def _configure(self) -> None:

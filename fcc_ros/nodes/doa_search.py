@@ -23,13 +23,14 @@ from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
 from fcc_ros.errors import FccError
 from fcc_ros.messages import POSITION_FIELDS, SOURCE_FIELDS, read_tdoa
-from fcc_ros.nodes.base import FccNode, Input, Status
+from fcc_ros.nodes.base import FccNode, Status
 from fcc_ros.nodes.markers import make_markers, position_markers
 from fcc_ros.nodes.polling import best_effort, with_queue
 from fcc_ros.nodes.wire import pose_bytes, sources_bytes, to_stamp
 
 if TYPE_CHECKING:
     from fcc_ros.dsp.odometry.stage import OdometryStage
+    from fcc_ros.nodes.mute_input import MuteInput
     from fcc_ros.nodes.odometry_input import OdometryInput
 
 _STANDSTILL = 1e-4  # seconds between stamps; no step is this short
@@ -42,7 +43,7 @@ class DoaSearch(FccNode):
         self.tracker = Tracker(DoaSettings.pick(self.given), kernel)
         self.selection = Selection(self.tracker)
         self.odometry: OdometryStage | None = None
-        self._input, self._described = Input(self.simulated_clock), ""
+        self._described = ""
         self._stamp, self._time, self.interval = 0, 0.0, BlockSettings.block_duration
         self._since, self._steady = math.inf, self.interval
         self._silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
@@ -65,8 +66,9 @@ class DoaSearch(FccNode):
             self._positions = self.advertise(PointCloud2, "doa/positions")
             self._told = "", -math.inf  # the poses' last problem, and when it was reported
 
-    def subscribe(self) -> None:
+    def subscribe(self, mute: MuteInput) -> None:
         """Run this node's stages alone, on `tdoa`."""
+        self._mute = mute
         self._tdoa = self.listen(PointCloud2, "tdoa", self._on_queue, best_effort(128))
 
     def take_poses(self, time: float) -> None:
@@ -76,7 +78,7 @@ class DoaSearch(FccNode):
 
     def publish(self, records: Records, sources: list[Source], stamp: int, frame_id: str) -> None:
         """Publish one step."""
-        self.note_input(self._input)
+        self.note_input()
         if sources and self._doa.wanted:
             self._doa.send(pose_bytes(sources[0], stamp, frame_id))
         if sources and self._degrees.wanted:
@@ -92,12 +94,18 @@ class DoaSearch(FccNode):
         if self._poses and self.odometry:
             self._publish_positions(sources, stamp, self._poses.frame_id)
             self._report_at_once(self.odometry.poses.problem, stamp / NANOSECONDS)
-        if self.tracker.description is not self._described:
+        if self.tracker.description != self._described:
             self._described = self.tracker.description
             self.inform(self._described)
 
     def apply(self, changes: dict[str, Any]) -> None:
         self.tracker.configure(self.tracker.settings.updated(changes))
+
+    def forget(self) -> None:
+        self.tracker.forget()
+        self.selection.sources = []
+        if self.odometry:
+            self.odometry.forget()
 
     def status(self) -> Status:
         sources = self.selection.sources
@@ -110,7 +118,7 @@ class DoaSearch(FccNode):
             status.values["sources placed"] = sum(bool(s.position) for s in sources)
         if sources:
             status.values["azimuth (deg)"] = f"{math.degrees(sources[0].azimuth):.1f}"
-        self._input.explain(status, self._silence, self.interval)
+        self.input.explain(status, self._silence, self.interval)
         return status
 
     def _publish_positions(self, sources: list[Source], stamp: int, frame_id: str | None) -> None:
@@ -142,7 +150,7 @@ class DoaSearch(FccNode):
 
     def _on_queue(self, first: PointCloud2) -> None:
         for message, is_stale in with_queue(first, self._tdoa):
-            if not is_stale:
+            if not (self._mute.poll() or is_stale):
                 self._on_message(message)
 
     def _on_message(self, message: PointCloud2) -> None:
@@ -150,7 +158,7 @@ class DoaSearch(FccNode):
             given = np.asarray(read_tdoa(message))
             records = checked_records(given, PHAT_WEIGHT)
         except FccError as error:
-            self._input.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
+            self.input.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
             return
         stamp = max(to_stamp(message.header.stamp), 0)
         with self.lock:

@@ -16,13 +16,14 @@ from fcc_ros.config.parameters import Parameters
 from fcc_ros.dsp.delays.pairs import Step
 from fcc_ros.dsp.health.faults import Fault, power_to_db
 from fcc_ros.dsp.records import Floats, Records, read_health
-from fcc_ros.nodes.base import FccNode, Input, Status
+from fcc_ros.nodes.base import FccNode, Status
 from fcc_ros.nodes.block_input import BlockInput
 from fcc_ros.nodes.view import OWN_SHARE_KEY
 from fcc_ros.nodes.wire import cloud_stencil
 
 if TYPE_CHECKING:
     from fcc_ros.nodes.audio_input import AudioInput
+    from fcc_ros.nodes.mute_input import MuteInput
 
 
 class FccTdoa(FccNode):
@@ -33,7 +34,7 @@ class FccTdoa(FccNode):
         self.blocks = BlockInput(self.given, captured)
         self.delays = self.blocks.delays
         self.inform(self.delays.describe())
-        self.input, self._block_stamp, self._stamp = Input(self.simulated_clock), 0, 0
+        self._block_stamp = self._stamp = 0
         self._topics: AudioInput | None = None
         self._tdoa = self.advertise(PointCloud2, "tdoa")
         self._records: Records | None = None  # with _frame_id, what _stencil was chosen for
@@ -43,10 +44,10 @@ class FccTdoa(FccNode):
         topic = self.resolve_topic_name("audio_stamped")
         self._silence = f"no audio on {topic} for 2 s: see audio_capture"
 
-    def subscribe(self, on_block: Callable[[Block, str], None]) -> None:
+    def subscribe(self, on_block: Callable[[Block, str], None], mute: MuteInput) -> None:
         from fcc_ros.nodes import audio_input
 
-        self._topics = audio_input.AudioInput(self, self.input, self.blocks.format, on_block)
+        self._topics = audio_input.AudioInput(self, mute, self.blocks.format, on_block)
 
     def on_block(self, block: Block, frame_id: str) -> None:
         """Run this node's stage alone."""
@@ -62,7 +63,7 @@ class FccTdoa(FccNode):
         if block.stamp < self._block_stamp:  # time has jumped back
             self._stamp = 0
         self._block_stamp = block.stamp
-        self.note_input(self.input)
+        self.note_input()
         return self.blocks.samples_of(block)
 
     def stamp_of(self, step: Step, block: Block) -> int:
@@ -87,6 +88,11 @@ class FccTdoa(FccNode):
 
     def apply(self, changes: dict[str, Any]) -> None:
         self.delays.update(**changes)
+
+    def forget(self) -> None:
+        self.delays.restart(self.blocks.format.sample_rate)
+        if self._topics:
+            self._topics.forget()
 
     def status(self) -> Status:
         delays = self.delays

@@ -7,14 +7,16 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from fcc_ros.audio.pcm import NANOSECONDS, Block
-from fcc_ros.config.launching import nodes_for, refuse_speech_apart
+from fcc_ros.config.launching import give_mute_to_first, nodes_for, refuse_speech_apart
 from fcc_ros.config.parameters import Parameters
+from fcc_ros.config.settings import SourceSettings
 from fcc_ros.dsp.pipeline import Pipeline
 from fcc_ros.errors import FccError
 from fcc_ros.nodes.audio_capture import AudioCapture
 from fcc_ros.nodes.base import FccNode
 from fcc_ros.nodes.doa_search import DoaSearch
 from fcc_ros.nodes.fcc_tdoa import FccTdoa
+from fcc_ros.nodes.mute_input import MuteInput
 from fcc_ros.nodes.process import ros_process
 
 if TYPE_CHECKING:
@@ -64,6 +66,13 @@ class Graph:
             with self._tdoa.lock:
                 self._beamformer.finish(self._pipeline.flush()[0])
 
+    def set_muted(self, is_muted: bool) -> None:
+        with self._tdoa.lock:
+            for node in filter(None, (self._tdoa, self._doa, self._beamformer)):
+                node.set_muted(is_muted)
+            if is_muted:
+                self._pipeline.forget()
+
 
 def run_nodes(only: str | None, parameters: Parameters) -> None:
     """Run the node named `only`, or else the whole graph."""
@@ -71,6 +80,7 @@ def run_nodes(only: str | None, parameters: Parameters) -> None:
         names = [only] if only else nodes_for(parameters)
         if only in ("doa_search", "beamformer"):
             refuse_speech_apart(parameters.reaching(only))
+        give_mute_to_first(parameters, names)
         capture = AudioCapture(parameters, not only) if "audio_capture" in names else None
         captured = capture.source.format if capture else None
         tdoa = FccTdoa(parameters, captured) if "fcc_tdoa" in names else None
@@ -91,10 +101,14 @@ def run_nodes(only: str | None, parameters: Parameters) -> None:
         if capture:
             is_heard = partial(_is_heard, nodes)
             process.start(partial(capture.capture, process.stop, is_heard, graph))
-        elif tdoa:
-            tdoa.subscribe((graph or tdoa).on_block)
-        elif doa:
-            doa.subscribe()
+        else:
+            given = parameters.for_node("audio_capture")
+            from_topic = str(given.get("source", SourceSettings.source)).strip().lower() == "topic"
+            mute = MuteInput(nodes[0], (graph or nodes[0]).set_muted, from_topic, bool(tdoa))
+            if tdoa:
+                tdoa.subscribe((graph or tdoa).on_block, mute)
+            elif subscriber := doa or voice:
+                subscriber.subscribe(mute)
 
         def report() -> None:
             for node in nodes:

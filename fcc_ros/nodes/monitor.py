@@ -24,11 +24,12 @@ from fcc_ros.messages import read_positions, sources_in
 from fcc_ros.nodes.base import SILENCE_LIMIT
 from fcc_ros.nodes.polling import best_effort
 from fcc_ros.nodes.process import ros_process
-from fcc_ros.nodes.view import OWN_SHARE_KEY, View
+from fcc_ros.nodes.view import MUTED, OWN_SHARE_KEY, View
 from fcc_ros.nodes.wire import to_stamp
 
 _STALE = 3.0  # seconds after which a node's status no longer holds
 _NOTICES = re.compile("background_duration|time is paused")  # that explain a lack of directions
+_MUTED = "muted: set mute to false on audio_capture, or with source topic on fcc_tdoa"
 
 
 def watch(show: Callable[[View], None], interval: float, ros_args: Sequence[str]) -> None:
@@ -43,6 +44,10 @@ def create_monitor_node() -> Any:
     # It shows the messages' own stamps, so the ticks of /clock would only wake it.
     real_time = [Parameter("use_sim_time", value=False)]
     return rclpy.create_node(f"fcc_monitor_{os.getpid()}", parameter_overrides=real_time)
+
+
+def _searches(status: DiagnosticStatus) -> bool:
+    return status.name.endswith("doa_search")
 
 
 class Listener:
@@ -77,10 +82,12 @@ class Listener:
             for status in statuses
             if status.level != DiagnosticStatus.OK or _NOTICES.search(status.message)
         ]
+        if any(status.message == MUTED and _searches(status) for status in statuses):
+            self._step = stamp, []
+            return View(stamp, [], {}, [_MUTED])
         # doa_search knows whether its input is missing, or only slow.
         is_searching = any(
-            status.name.endswith("doa_search") and status.level == DiagnosticStatus.OK
-            for status in statuses
+            _searches(status) and status.level == DiagnosticStatus.OK for status in statuses
         )
         is_silent = now - self._last_step > SILENCE_LIMIT and not (is_searching and self._has_step)
         if is_silent:

@@ -30,6 +30,9 @@ class UtteranceOutput:
         self._origin = self._origin or stamp  # as seconds, a whole stamp would lose its last digits
         self._publish(self._segmenter.add(audio, (stamp - self._origin) / NANOSECONDS), frame_id)
 
+    def forget(self) -> None:
+        self._segmenter = Segmenter()
+
     def finish(self, frame_id: str) -> None:
         self._publish(self._segmenter.finish(), frame_id)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fcc_ros.dsp.source import FIELDS, Field, Source
 
 OWN_SHARE_KEY = "own noise (% of the sound)"  # in /diagnostics
+MUTED = "muted"  # a muted node's whole message there
 QUIETEST = -80  # dBFS at the empty end of a level bar
 
 

@@ -14,8 +14,9 @@ from fcc_ros.dsp.voice.steps import StepBuffer
 from fcc_ros.errors import FccError
 from fcc_ros.messages import sources_in
 from fcc_ros.nodes.audio_input import AudioInput
-from fcc_ros.nodes.base import FccNode, Input
+from fcc_ros.nodes.base import FccNode
 from fcc_ros.nodes.block_input import BlockInput
+from fcc_ros.nodes.mute_input import MuteInput
 from fcc_ros.nodes.polling import best_effort
 from fcc_ros.nodes.wire import to_stamp
 
@@ -27,16 +28,26 @@ class VoiceInput:
     """
 
     def __init__(
-        self, node: FccNode, state: Input, prepare: Callable[[], None], publish: Callable[..., None]
+        self, node: FccNode, prepare: Callable[[], None], publish: Callable[..., None]
     ) -> None:
         self._node, self._prepare, self._publish = node, prepare, publish
         self._blocks, self._refusal, self._frame_id = BlockInput(node.given), "", ""
         self.voice, self._buffer = Beamformer(self._blocks.delays), StepBuffer(self._blocks.delays)
         self._pairing = self._new_pairing()
-        self._audio = AudioInput(node, state, self._blocks.format, self._on_block)
+        self._audio: AudioInput | None = None
+
+    def subscribe(self, mute: MuteInput) -> None:
+        node, self._mute = self._node, mute
+        self._audio = AudioInput(node, mute, self._blocks.format, self._on_block)
         self._topic = node.listen(
             PointCloud2, "doa/sources", self._on_sources, best_effort(128)
         ).topic_name
+
+    def forget(self) -> None:
+        self._blocks.delays.restart(self._blocks.format.sample_rate)
+        self._pairing = self._new_pairing()
+        if self._audio:
+            self._audio.forget()
 
     @property
     def problems(self) -> list[str]:
@@ -60,6 +71,8 @@ class VoiceInput:
             self._play()
 
     def _on_sources(self, message: PointCloud2) -> None:
+        if self._mute.poll() or not self._audio:
+            return
         try:
             sources, self._refusal = sources_in(message), ""
         except FccError as error:

@@ -51,6 +51,9 @@ class VoiceOutput:
             topic = f"voice/source_{number}/audio_stamped"
             self.streams.append([self._node.advertise(self.stamped, topic, _DEPTH)])
 
+    def forget(self) -> None:
+        self._rests.clear()
+
     def publish(self, stream: int, data: bytes, stamp: int, frame_id: str) -> None:
         """data: S16LE. stamp: nanoseconds, of the first sample."""
         for chunk, start in self._chunks(stream, data, stamp) if self._chunked else [(data, stamp)]:

@@ -188,7 +188,7 @@ def test_stamps_are_steady_and_follow_a_clock_step():
 
 def test_a_slow_consumer_of_playback_loses_old_audio_and_it_is_counted():
     playback = Playback(DemoReader(SQUARE, 16000), 1024, None)
-    blocks = playback.blocks(StampClock(time.time_ns), threading.Event())
+    blocks = playback.blocks(StampClock(time.time_ns), threading.Event(), threading.Event())
     first = next(blocks)
     time.sleep(1)
     second = next(blocks)

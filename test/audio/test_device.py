@@ -38,7 +38,7 @@ def capture(device=DEVICE):
     timer = threading.Timer(60, stop.set)
     timer.daemon = True
     timer.start()
-    return source, source.blocks(StampClock(time.time_ns), stop)
+    return source, source.blocks(StampClock(time.time_ns), stop, threading.Event())
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +115,7 @@ def test_a_stream_that_only_overruns_is_opened_again_after_a_pause(alsa_home, mo
     source, stop = Device("broken", BARE, StreamSettings(), BlockSettings()), StopAtThirdPause()
     timer = threading.Timer(20, stop.set)
     timer.start()
-    assert not list(source.blocks(StampClock(time.time_ns), stop))
+    assert not list(source.blocks(StampClock(time.time_ns), stop, threading.Event()))
     timer.cancel()
     assert len(files_in_pauses) == 3 and files_in_pauses[2] <= files_in_pauses[0]
     assert "fails at every read" in source.problem and source.overruns == 1

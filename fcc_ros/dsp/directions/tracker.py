@@ -92,6 +92,10 @@ class Tracker:
             self.geometry, self._layout, self._guesses_psf = Geometry(records), layout, guesses_psf
             self.restart(self.model)
 
+    def forget(self) -> None:
+        if self._layout:
+            self.restart(self.model)
+
     def restart(self, model: Model) -> None:
         """Forget all tracks, and go on with these constants."""
         geometry, kernel = self.geometry, self._kernel

@@ -50,6 +50,12 @@ class OdometryStage:
     def notices(self) -> list[str]:
         return [_LINE] if self._space and self._space.dimensions == 1 else []
 
+    def forget(self) -> None:
+        """Drop the bearings. What is known of the robot and its array stays."""
+        self._histories.clear()
+        self._middle, self._distance = None, const.DEFAULT_RANGE
+        self._mirror.turn(None)
+
     def turn(self, stamp: float, latency: float, space: Space) -> Turn | None:
         """Return the step's turn, or None if the poses cannot tell it."""
         if space is not self._space:

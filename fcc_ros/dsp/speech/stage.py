@@ -31,6 +31,9 @@ class SpeechStage:
     def __init__(self, delays: DelayEstimator, tracker: Tracker) -> None:
         self._delays, self._tracker = delays, tracker
         self._vad = SileroVad(tracker.settings.speech_model)
+        self.forget()
+
+    def forget(self) -> None:
         self._evidence: dict[int, Evidence] = {}
         self._heard: dict[int, Evidence] = {}  # of the ids that had a beam in the last step
         self._now = 0.0

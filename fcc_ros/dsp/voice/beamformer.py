@@ -43,10 +43,15 @@ class Beamformer:
     """
 
     def __init__(self, delays: DelayEstimator) -> None:
+        self._delays, self.wanted = delays, [False] * STREAMS
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all audio and all talkers. The focus and the gain are then at their defaults."""
+        delays = self._delays
         assert delays.array
-        self._delays = delays
         self.focus = Focus(delays.array.baselines, delays.settings.background_duration)
-        self.gain, self.wanted = AutomaticGain(), [False] * STREAMS
+        self.gain = AutomaticGain()
         self._adopt_rate()
 
     def process(
