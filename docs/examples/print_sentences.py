@@ -1,6 +1,6 @@
 """Prints what is said, and from where.
 
-Start fcc_ros with --voice --speech-only, and pip install pocketsphinx.
+Start fcc_ros with --voice --speech-only. It needs pocketsphinx: see docs/speech.md.
 """
 
 import math

@@ -1,6 +1,7 @@
 """Gives the voice to whoever says the wake word, and follows them until they fall silent.
 
-Start fcc_ros with --voice --speech-only --max-sources 2, and pip install pocketsphinx.
+Start fcc_ros with --voice --speech-only --max-sources 2.
+It needs pocketsphinx: see docs/speech.md.
 """
 
 from contextlib import suppress

@@ -20,6 +20,7 @@ import numpy as np
 from fcc_ros.cli.recordings import Samples
 from fcc_ros.cli.terminal import print_table, say
 from fcc_ros.config import limits
+from fcc_ros.config.install_advice import pip_install
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import BlockSettings, Setting, TdoaSettings
 from fcc_ros.dsp.delays.native import STAGES, NativeEngine
@@ -68,7 +69,7 @@ def bench(arguments: argparse.Namespace) -> None:
     )
     results = [_summarise(count, measure(_jobs(count, kernel), runs)) for count in counts]
     if "gcc_fftw" not in results[0]["us_per_hop"]:
-        say("For the FFTW baseline, pip install pyFFTW.")
+        say(f"For the FFTW baseline, run {pip_install('pyFFTW')}.")
     if arguments.format == "json":
         print(
             json.dumps(

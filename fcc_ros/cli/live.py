@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from fcc_ros.cli.terminal import say
+from fcc_ros.config.install_advice import pip_install
 from fcc_ros.errors import FccError
 
 
@@ -44,7 +45,7 @@ def _serve_page(host: str | None, port: str | None, ros_args: list[str]) -> None
     except ImportError as error:
         raise FccError(
             f"--web needs aiohttp, and {error.name or 'it'} does not import: install "
-            "python3-aiohttp, or run `pip install '.[web]'` in fcc_ros's folder"
+            f"python3-aiohttp, or run {pip_install('aiohttp')}"
         ) from None
     from fcc_ros.web.address import Address
 
@@ -63,5 +64,5 @@ def _needing_ros() -> Iterator[None]:
     except ImportError as error:
         raise FccError(
             f"this needs ROS 2, and {error.name or 'rclpy'} does not import: source ROS 2's "
-            "setup.bash, or run `pip install '.[ros]'` in fcc_ros's folder"
+            "setup.bash, or in a venv run `pip install '.[ros]'` in fcc_ros's folder"
         ) from None

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import os
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from fcc_ros.config.install_advice import pip_install
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
 
-# With its requirements, pip would replace Humble's NumPy by one that SciPy and ROS cannot use.
-INSTALL_RUNTIME = "`pip install --no-deps onnxruntime`"
-# Silero's package requires torch, which its ONNX file does not need.
-INSTALL_MODEL = "`pip install --no-deps silero-vad`"
 # The first is the smaller and the faster, and came with version 5.1.2.
 _PACKAGED = ("data/silero_vad_16k_op15.onnx", "data/silero_vad.onnx")
 _MOST_BYTES = 32 << 20
+
+
+def install_alone(packages: str) -> str:
+    """Return the command that installs them without their requirements.
+
+    Silero's would bring torch, which its ONNX file does not need. onnxruntime's would replace
+    Humble's NumPy by one that SciPy and ROS cannot use.
+    """
+    return pip_install(f"--no-deps {packages}")
 
 
 def read_speech_model(name: str) -> tuple[bytes, str]:
@@ -25,15 +32,20 @@ def read_speech_model(name: str) -> tuple[bytes, str]:
     Raises FccError if it or onnxruntime is missing, with the commands for all that is.
     """
     path = to_path(name) if name else _packaged_model()
-    commands = [INSTALL_RUNTIME] * (not find_spec("onnxruntime")) + [INSTALL_MODEL] * (not path)
-    if commands or not path:
+    missing = ["onnxruntime"] * (not find_spec("onnxruntime")) + ["silero-vad"] * (not path)
+    if "onnxruntime" in missing and sys.maxsize < 2**32:
+        raise FccError(
+            "speech_first and speech_only need onnxruntime, which has no build for 32-bit ARM: "
+            "install a 64-bit system, or leave both off"
+        )
+    if missing or not path:
         raise FccError(
             "speech_first and speech_only need onnxruntime and Silero VAD's model: run "
-            + " and ".join(commands)
-            + ", or set speech_model to the model's ONNX file" * (not path)
+            + install_alone(" ".join(missing))
+            + ", or set speech_model to the model's ONNX file" * (missing == ["silero-vad"])
         )
     origin = f"speech_model {shown(str(path))}"
-    cure = f"give Silero VAD's ONNX file, or leave speech_model empty and run {INSTALL_MODEL}"
+    cure = model_cure()
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe would never end
         raise FccError(f"{origin} is not an ordinary file: {cure}")
     try:
@@ -41,6 +53,13 @@ def read_speech_model(name: str) -> tuple[bytes, str]:
             return file.read(_MOST_BYTES), origin
     except OSError as error:
         raise FccError(f"{origin}: {error.strerror}. Check the path, {cure}") from None
+
+
+def model_cure() -> str:
+    return (
+        "give Silero VAD's silero_vad.onnx, or leave speech_model empty and run "
+        + install_alone("silero-vad")
+    )
 
 
 def import_runtime() -> Any:
@@ -55,7 +74,7 @@ def import_runtime() -> Any:
         import onnxruntime
     except (ImportError, AttributeError) as error:  # as when built for another NumPy
         raise FccError(
-            f"onnxruntime does not import ({error}): run {INSTALL_RUNTIME} with --upgrade"
+            f"onnxruntime does not import ({error}): run {install_alone('--upgrade onnxruntime')}"
         ) from None
     onnxruntime.disable_telemetry_events()
     return onnxruntime

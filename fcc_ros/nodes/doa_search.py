@@ -59,7 +59,7 @@ class DoaSearch(FccNode):
             except ImportError:
                 raise FccError(
                     "odometry_topic needs nav_msgs: install ros-$ROS_DISTRO-nav-msgs, or run "
-                    "`pip install '.[ros]'` in fcc_ros's folder"
+                    "`make setup` in fcc_ros's folder"
                 ) from None
             self.odometry = stage.OdometryStage(self.tracker)
             self._poses = odometry_input.OdometryInput(self, topic, self.odometry.poses)

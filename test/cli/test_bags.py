@@ -257,4 +257,4 @@ def test_only_bags_need_rosbags():
     assert piped("locate", "take.wav", **options).returncode == 0 and not Path("imported").exists()
     done = piped("locate", "take", **options)
     assert done.returncode == 2 and "Traceback" not in done.stderr
-    assert "pip install '.[bags]'" in done.stderr and "pip install rosbags" in done.stderr
+    assert "-m pip install 'rosbags>=0.11' lz4" in done.stderr

@@ -140,6 +140,24 @@ def test_a_file_that_is_no_such_model_is_refused_with_the_command(content):
         Localizer(SQUARE, RATE, speech_only=True, speech_model="vad.onnx")
 
 
+def test_an_export_that_takes_only_one_stream_is_refused():
+    """As silero_vad_openvino_16k.onnx of Silero 6.2 does. Its inputs' first dimension is fixed."""
+    pytest.importorskip("onnxruntime", reason="needs onnxruntime: run `make setup`")
+    named, fixed = b"\x12\x05batch", b"\x08\x01\x1a\x03one"  # as protobuf has a dimension
+    Path("one.onnx").write_bytes(speech_model.read_speech_model("")[0].replace(named, fixed))
+    session = speech_model.import_runtime().InferenceSession("one.onnx")
+    assert session.get_inputs()[0].shape[0] == 1
+    with pytest.raises(FccError, match="takes several streams"):
+        Localizer(SQUARE, RATE, speech_first=True, speech_model="one.onnx")
+
+
+def test_a_32_bit_system_is_not_told_to_install_what_does_not_exist(monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    monkeypatch.setattr(sys, "maxsize", 2**31 - 1)
+    with pytest.raises(FccError, match="no build for 32-bit ARM"):
+        speech_model.read_speech_model("")
+
+
 def test_the_model_may_be_a_file_and_torch_is_never_imported():
     heard = home((at(0.5, said(), 2), PERSON))
     Path("vad.onnx").write_bytes(speech_model.read_speech_model("")[0])

@@ -11,10 +11,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from command_line import table
 from graph_tools import isolate_ros, running
 from home_sounds import at, home, music, said
 from project import ROOT
-from sounds import gap
+from sounds import gap, pcm16
 
 from fcc_ros.dsp.kernel import recipe
 
@@ -169,3 +170,28 @@ def test_the_ros_extra_publishes_without_audio_common_msgs():
         heard = shell(f"timeout -k 2 -s INT 8 empty/bin/python {example} || true", bare=True)
     assert "azimuth:" in heard and "microphones 0 and 1" in heard
     assert Path("log").read_text().count("the audio topics are off") == 1
+
+
+@pytest.mark.install
+def test_the_commands_in_our_messages_serve_every_user_of_the_system_s_python():
+    """It installs into a /usr/local/lib that only this test sees."""
+    from bags import info, stamped, write_bag
+
+    if os.geteuid() or not list(Path("/usr/lib").glob("python3*/EXTERNALLY-MANAGED")):
+        pytest.skip("needs root, and a system Python that pip refuses (PEP 668)")
+    needed = [f"python3-{name}" for name in ("pip", "numpy", "scipy", "yaml", "tqdm")]
+    shell(f"{ROOT}/tools/setup/need-packages {' '.join(needed)}")
+    copy_sources("source")
+    write_bag("talk", info() + stamped(pcm16(home((at(1, said(), 4), 57)))))
+    Path("steps.sh").write_text("""
+        mount -t tmpfs none /usr/local/lib
+        cp -r source/fcc_ros talk /usr/local/lib && cd /usr/local/lib
+        locate="/usr/bin/python3 -m fcc_ros locate talk --speech-only --format csv"
+        for missing in rosbags onnxruntime; do
+            advice=$($locate 2>&1 | grep "need.* $missing" | cut -d'`' -f2)
+            eval "${advice:?}" >&2
+        done
+        setpriv --reuid nobody --regid nogroup --clear-groups env HOME=/nonexistent $locate
+    """)
+    rows = shell("unshare --mount bash -e steps.sh 2>log || ! cat log", bare=True)
+    assert gap(np.median(table(rows).azimuth_deg), 57) < 3

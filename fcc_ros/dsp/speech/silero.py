@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcc_ros.config.speech_model import INSTALL_MODEL, import_runtime, read_speech_model
+from fcc_ros.config.speech_model import import_runtime, model_cure, read_speech_model
 from fcc_ros.errors import FccError
 
 Samples = NDArray[np.float32]
@@ -33,16 +33,13 @@ class SileroVad:
             )
             takes_rate = any(entry.name == "sr" for entry in self._session.get_inputs())
             self._rate = {"sr": np.array(16000, np.int64)} if takes_rate else {}
-            silence, state = self.judge(
-                np.zeros((1, CONTEXT + CHUNK), np.float32), self.new_state()
-            )
-            fits = state.shape == _STATE_SHAPE and 0 <= silence.item() < 0.5
+            fits = self._takes(streams=1) and self._takes(streams=2)
         except Exception:  # onnxruntime's errors have no nearer base in common
             fits = False
         if not fits:
             raise FccError(
-                f"{origin} is not the streaming ONNX model of Silero VAD 5 or later: give its "
-                f"silero_vad.onnx, or leave speech_model empty and run {INSTALL_MODEL}"
+                f"{origin} is not the ONNX model of Silero VAD 5 or later that takes several "
+                f"streams: {model_cure()}"
             )
 
     @staticmethod
@@ -56,3 +53,10 @@ class SileroVad:
         """
         speech, state = self._session.run(None, {"input": chunks, "state": state, **self._rate})
         return speech[:, 0], state
+
+    def _takes(self, streams: int) -> bool:
+        """Whether that many streams of silence give no speech. Some exports take only one."""
+        state = np.concatenate([self.new_state()] * streams, axis=1)
+        speech, after = self.judge(np.zeros((streams, CONTEXT + CHUNK), np.float32), state)
+        is_silent = speech.shape == (streams,) and ((speech >= 0) & (speech < 0.5)).all()
+        return bool(is_silent) and after.shape == state.shape
