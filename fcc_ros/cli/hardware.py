@@ -16,7 +16,8 @@ from fcc_ros.audio import alsa, cards
 from fcc_ros.audio.pcm import StreamFormat
 from fcc_ros.cli.terminal import print_table, say
 from fcc_ros.config.limits import MAX_CHANNELS, MAX_MICS
-from fcc_ros.config.mic_array import MicArray, preset_names
+from fcc_ros.config.mic_array import MicArray
+from fcc_ros.config.presets import preset_names
 from fcc_ros.config.sample_format import SAMPLE_FORMATS
 from fcc_ros.config.settings import ArraySettings, SourceSettings, StreamSettings
 from fcc_ros.errors import FccError, printable, shown

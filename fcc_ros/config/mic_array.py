@@ -6,7 +6,6 @@ import math
 import os
 import re
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import yaml
 from numpy.typing import NDArray
 
 from fcc_ros.config import limits, odas, values
+from fcc_ros.config.presets import find_preset, preset_names
 from fcc_ros.config.sample_format import find_sample_format
 from fcc_ros.config.settings import ArraySettings, check_sample_rate
 from fcc_ros.config.text_file import read_text
@@ -23,7 +23,6 @@ from fcc_ros.errors import FccError, nearest, shown, unknown_name
 FORMAT_VERSION = 1
 _LEAST_HEIGHT = 0.6  # of sphere_radius; a body is only roughly round
 _OWN_KEY = r"""(?m)(^|[{,])\s*['"]?positions['"]?\s*:"""
-_PRESETS = Path(__file__).parent / "presets"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +78,7 @@ class MicArray:
     def load(cls, source: str | os.PathLike[str]) -> MicArray:
         """Return a preset, by its name, or the array in a YAML file or an ODAS configuration."""
         text = values.to_text("array", source)
-        preset = text.strip().lower().replace("-", "_")
-        path = _PRESETS / f"{preset}.yaml" if preset in preset_names() else to_path(text)
+        path = find_preset(text) or to_path(text)
         if not os.path.exists(path) and not path.suffix and len(path.parts) < 2:
             raise FccError(
                 f"array {shown(text)} is neither a preset nor a file: did you mean "
@@ -229,10 +227,6 @@ class MicArray:
                 f"delays must lie within {limits.MAX_CHANNEL_DELAY:g} s of 0, not "
                 f"{shown(list(self.delays))}: they are seconds, so divide samples by the rate"
             )
-
-
-def preset_names() -> list[str]:
-    return sorted(path.stem for path in _PRESETS.glob("*.yaml"))
 
 
 def check_mic_count(count: int) -> None:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from fcc_ros.config.presets import find_preset
 from fcc_ros.config.settings import ALL_SETTINGS
 from fcc_ros.config.text_file import read_text
 from fcc_ros.config.yaml_file import parse_untyped_yaml, to_path
@@ -15,6 +18,7 @@ from fcc_ros.errors import FccError, nearest, shown, unknown_name
 EVERY_NODE = "/**"
 TYPO = 0.75  # a name at least this like one of ours is taken for a misspelling
 _KEY = "ros__parameters"
+_PATHS = {"array", "file", "own_noise", "speech_model"}
 
 
 class Section(NamedTuple):
@@ -39,9 +43,26 @@ def read_sections(name: str, origin: str) -> tuple[list[Section], set[str]]:
     """Return a parameter file's sections, and the keys to which it gives two values."""
     content, repeated = parse_untyped_yaml(read_text(to_path(name)), shown(name))
     try:
-        return list(_sections(content or {}, "")), repeated
+        sections = list(_sections(content or {}, ""))
     except FccError as error:
         raise FccError(f"{origin}: {error}") from None
+    for section in sections:
+        for key in _PATHS & section.values.keys():
+            section.values[key] = _found_beside(to_path(name), key, section.values[key])
+    return sections, repeated
+
+
+def _found_beside(parameter_file: Path, key: str, value: Any) -> Any:
+    """Take a relative path from the file's folder, unless it leads somewhere from here.
+
+    A link to the file, as colcon's --symlink-install makes, counts for both of its folders.
+    """
+    if not isinstance(value, str) or value in ("", "-") or os.path.exists(to_path(value)):
+        return value
+    if key == "array" and find_preset(value):
+        return value
+    folders = parameter_file.absolute().parent, Path(os.path.realpath(parameter_file)).parent
+    return next(filter(os.path.exists, (str(each / to_path(value)) for each in folders)), value)
 
 
 def parse_rule(rule: str) -> Section:

@@ -21,7 +21,7 @@ from fcc_ros.audio.demo import demo_azimuth
 from fcc_ros.cli.arguments import _COMMANDS, parse_command
 from fcc_ros.cli.compass import draw
 from fcc_ros.cli.main import main
-from fcc_ros.config.mic_array import preset_names
+from fcc_ros.config.presets import preset_names
 from fcc_ros.dsp.source import Source
 from fcc_ros.nodes.view import View
 

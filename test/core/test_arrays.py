@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fcc_ros import FccError, MicArray
-from fcc_ros.config.mic_array import preset_names
+from fcc_ros.config.presets import preset_names
 from fcc_ros.config.settings import ArraySettings
 
 TEXT = "name: tête\npositions:\n  - [1e-2, 0]\n  - [0, 0.03, 0]  # left\n  - [-.03, 0, 0]\n"

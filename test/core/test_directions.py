@@ -18,7 +18,7 @@ from sounds import (
 )
 
 from fcc_ros import FccError, Localizer, MicArray
-from fcc_ros.config.mic_array import preset_names
+from fcc_ros.config.presets import preset_names
 
 
 @pytest.mark.parametrize("weighting", ["onset", "phat"])

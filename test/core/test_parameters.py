@@ -221,3 +221,18 @@ def test_launch_leaves_capture_out_for_a_topic_even_from_the_file():
 def test_a_name_without_a_value_keeps_its_default_with_a_warning():
     text = "fcc_tdoa:\n  ros__parameters:\n    weighting:\n"
     assert values(text) == {} and "weighting has no value" in warnings(text)
+
+
+@pytest.mark.parametrize("key", ["array", "file", "own_noise", "speech_model"])
+def test_a_relative_path_that_is_not_found_here_is_taken_from_the_file_s_folder(key):
+    def given(value, name="robot/settings.yaml"):
+        Path("robot/settings.yaml").write_text(f"/**: {{ros__parameters: {{{key}: '{value}'}}}}")
+        return Parameters([name]).reaching("fcc_tdoa")[key]
+
+    Path("robot").mkdir()
+    for name in ("robot/beside", "robot/both", "both", "robot/ps3_eye", "robot/-"):
+        Path(name).touch()
+    Path("link.yaml").symlink_to("robot/settings.yaml")
+    assert given("beside") == given("beside", "link.yaml") == str(Path("robot/beside").absolute())
+    assert [given(value) for value in ("both", "absent", "", "-")] == ["both", "absent", "", "-"]
+    assert (given("ps3_eye") == "ps3_eye") == (key == "array")

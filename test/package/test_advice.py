@@ -7,7 +7,7 @@ import yaml
 from project import ROOT
 
 from fcc_ros import MicArray
-from fcc_ros.config.mic_array import preset_names
+from fcc_ros.config.presets import preset_names
 
 GSTREAMERS_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7])
 

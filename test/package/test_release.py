@@ -19,7 +19,7 @@ from sounds import RATE, SQUARE, arriving, delayed, gap, voice, with_hiss
 import fcc_ros
 from fcc_ros.cli.main import main
 from fcc_ros.config.launching import ARGUMENTS
-from fcc_ros.config.mic_array import preset_names
+from fcc_ros.config.presets import preset_names
 from fcc_ros.config.settings import NODE_GROUPS, definitions
 
 INTERFACES = {
