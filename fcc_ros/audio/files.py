@@ -13,6 +13,7 @@ from typing import IO, Protocol
 from fcc_ros.audio import wav
 from fcc_ros.audio.pcm import Reader, StreamFormat
 from fcc_ros.audio.raw import RawReader
+from fcc_ros.config.install_advice import pip_install
 from fcc_ros.config.sample_format import find_sample_format
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
@@ -26,6 +27,8 @@ _SAMPLE_BY_SAMPLE = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DPCM", "DWVW", "ULAW", "
 
 
 class FileReader(Reader, Protocol):
+    file: IO[bytes]
+
     def doubt(self) -> str:
         """Return what may spoil the file's directions, as words to follow its name, if anything."""
 
@@ -104,10 +107,11 @@ class _LibraryReader:
         except (ImportError, OSError):  # OSError: it found no libsndfile
             raise FccError(
                 "it is not a PCM WAV file, and other formats need soundfile: run "
-                "`apt install python3-soundfile` or `pip install soundfile`, or convert it to WAV"
+                f"`sudo apt install python3-soundfile` or {pip_install('soundfile')}, or convert "
+                "it to WAV"
             ) from None
 
-        self._file = file
+        self.file = file
         os.lseek(file.fileno(), file.seek(0), os.SEEK_SET)
         try:
             self._sound = soundfile.SoundFile(os.dup(file.fileno()))
@@ -143,4 +147,4 @@ class _LibraryReader:
 
     def close(self) -> None:
         self._sound.close()
-        self._file.close()
+        self.file.close()

@@ -13,12 +13,12 @@ _MOST_SAMPLES = 100_000  # of all channels together, from the file's middle
 
 class RawReader:
     def __init__(self, file: IO[bytes], stream_format: StreamFormat) -> None:
-        self._file, self.format = file, stream_format
+        self.file, self.format = file, stream_format
         self._size = os.fstat(file.fileno()).st_size
         self.length = self._size // stream_format.frame_bytes if file.seekable() else None
 
     def read(self, count: int) -> bytes:
-        data = self._file.read(count * self.format.frame_bytes)
+        data = self.file.read(count * self.format.frame_bytes)
         return data[: len(data) - len(data) % self.format.frame_bytes]
 
     def doubt(self) -> str:
@@ -27,7 +27,7 @@ class RawReader:
         cure = "device_channels and sample_format must describe it"
         frames = min(_MOST_SAMPLES // self.format.channels, self.length)
         start, frame_bytes = (self.length - frames) // 2, self.format.frame_bytes
-        middle = os.pread(self._file.fileno(), frames * frame_bytes, start * frame_bytes)
+        middle = os.pread(self.file.fileno(), frames * frame_bytes, start * frame_bytes)
         if (count := likely_channel_count(middle, self.format)) not in (None, self.format.channels):
             return (
                 f"is read as {self.format}, but its samples look like {count} channels, so the "
@@ -40,4 +40,4 @@ class RawReader:
         return ""
 
     def close(self) -> None:
-        self._file.close()
+        self.file.close()

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -52,6 +52,12 @@ class CheckedRecording:
         size = count * self.format.frame_bytes
         data, self._ahead = self._ahead[:size], self._ahead[size:]
         return data + self._reader.read(count - len(data) // self.format.frame_bytes)
+
+    @property
+    def pipe(self) -> IO[bytes] | None:
+        """The open file, if the recording is one pipe."""
+        first, *others = (reader.file for reader in self._files)
+        return None if others or first.seekable() else first
 
     def warnings(self) -> list[str]:
         """Return what may spoil the directions."""

@@ -56,7 +56,7 @@ class WavReader:
 
     def __init__(self, file: IO[bytes], stream_format: StreamFormat, declared: int) -> None:
         self.format = stream_format
-        self._file, self._left, self._padding = file, declared, declared % 2
+        self.file, self._left, self._padding = file, declared, declared % 2
         self.length = self._measure() // stream_format.frame_bytes if file.seekable() else None
         self._ahead: bytes | None = None
         self._ended = False
@@ -65,26 +65,26 @@ class WavReader:
         size = count * self.format.frame_bytes
         data = b""
         if self._ahead is None:
-            data = self._file.read(min(size, self._left))
+            data = self.file.read(min(size, self._left))
             self._left -= len(data)
             if self._left == 0:
-                self._ahead = self._file.read(8 + self._padding)
+                self._ahead = self.file.read(8 + self._padding)
                 self._ended = self._is_trailer(self._ahead)
         if self._ahead is not None and not self._ended:
             data += self._ahead
             data, self._ahead = data[:size], data[size:]
-            data += self._file.read(size - len(data))
+            data += self.file.read(size - len(data))
         return data[: len(data) - len(data) % self.format.frame_bytes]
 
     def doubt(self) -> str:
         return ""
 
     def close(self) -> None:
-        self._file.close()
+        self.file.close()
 
     def _measure(self) -> int:
         """Return the bytes of audio."""
-        descriptor, start = self._file.fileno(), self._file.tell()
+        descriptor, start = self.file.fileno(), self.file.tell()
         available = os.fstat(descriptor).st_size - start
         if self._left < available and self._is_trailer(os.pread(descriptor, 9, start + self._left)):
             return self._left

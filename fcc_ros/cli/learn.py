@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fcc_ros.audio.bags.paths import check_not_a_bag, is_bag
+from fcc_ros.audio.bags.paths import is_bag
+from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.recordings import (
     LiveRecording,
     Recording,
@@ -33,7 +34,7 @@ Takes = tuple[int, list[Callable[[TakesGaps], Iterator[Samples]]]]
 def learn(arguments: argparse.Namespace) -> None:
     given, path = given_settings(arguments), to_path(arguments.output)
     array, settings = array_from(given), TdoaSettings.pick(given)
-    check_not_a_bag(path)
+    check_not_an_input(path, arguments)
     check_writable(path, arguments.force)
     if arguments.recording:
         rate, takes = _recorded(arguments.recording, array, given)

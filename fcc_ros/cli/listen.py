@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,9 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from fcc_ros.audio import wav_header
-from fcc_ros.audio.bags.paths import check_not_a_bag
-from fcc_ros.audio.files import STANDARD_INPUT
 from fcc_ros.cli.gap_filler import GapFiller
+from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.problems import Problems
 from fcc_ros.cli.recordings import Recording, Samples, array_from, given_settings, with_poses
 from fcc_ros.cli.terminal import say
@@ -39,7 +37,7 @@ def listen(arguments: argparse.Namespace) -> None:
     if arguments.split is not None:
         from fcc_ros.cli.split import UtteranceFolder
 
-        folder = UtteranceFolder(arguments.split, arguments.force)
+        folder = UtteranceFolder(arguments)
         if not DoaSettings.pick(given).speech_first:
             given["speech_only"] = True
     recording = Recording(arguments.recording, array, given)
@@ -51,20 +49,17 @@ def listen(arguments: argparse.Namespace) -> None:
     say(f"{array.name}: {listener.describe()}")
 
     channels, pieces = len(listener.ids), _audio_of(samples, listener, filler, folder)
-    if arguments.output is None:
-        deque(pieces, maxlen=0)
-        return
-    if not path:
-        _stream(sys.stdout.buffer, channels, pieces)
-        return
-    # Ctrl-C is how a live pipe ends, and what it has sent cannot be read again.
-    endings = [KeyboardInterrupt] * (STANDARD_INPUT in arguments.recording)
-    with writing_whole(path, arguments.force) as file:
-        with suppress(*endings):
+    if path:
+        with writing_whole(path, arguments.force) as file:
             _stream(file, channels, pieces)
-        size = file.tell() - wav_header.SIZE
-        file.seek(0)
-        file.write(wav_header.wav_header(RATE, channels, size))
+            size = file.tell() - wav_header.SIZE
+            file.seek(0)
+            file.write(wav_header.wav_header(RATE, channels, size))
+    elif arguments.output:
+        # Ctrl-C ends the player too, and the utterances must not depend on it.
+        with suppress(*[BrokenPipeError] * bool(folder)):
+            _stream(sys.stdout.buffer, channels, pieces)
+    deque(pieces, maxlen=0)
 
 
 def _output_path(arguments: argparse.Namespace) -> Path | None:
@@ -79,11 +74,7 @@ def _output_path(arguments: argparse.Namespace) -> Path | None:
     path = to_path(arguments.output)
     if path.suffix.lower() in _OTHER_FORMATS:
         raise FccError(f"listen writes WAV, not {shown(path.suffix)}: end --output in .wav")
-    for name in arguments.recording:
-        with suppress(OSError):
-            if os.path.samefile(to_path(name), path):
-                raise FccError(f"{shown(str(path))} is the recording: choose another --output")
-    check_not_a_bag(path)
+    check_not_an_input(path, arguments)
     check_writable(path, arguments.force)
     return path
 

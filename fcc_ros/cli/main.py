@@ -7,9 +7,11 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from fcc_ros.cli.arguments import parse_command, parse_node
+from fcc_ros.cli.signals import exiting_in_order
 from fcc_ros.cli.terminal import say
 from fcc_ros.errors import FccError
 
@@ -25,7 +27,8 @@ def main(argv: Sequence[str] | None = None, node: str | None = None) -> int:
     try:
         arguments = parse_node(node, argv) if node else parse_command(argv)
         module, function = arguments.handler.split(":")
-        status = getattr(import_module(f"fcc_ros.cli.{module}"), function)(arguments)
+        with nullcontext() if module == "live" else exiting_in_order():
+            status = getattr(import_module(f"fcc_ros.cli.{module}"), function)(arguments)
         sys.stdout.flush()
     except FccError as error:
         say(f"{node or 'fcc_ros'}: error: {error}")

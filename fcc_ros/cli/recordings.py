@@ -23,7 +23,9 @@ from fcc_ros.audio.device import Device
 from fcc_ros.audio.files import label
 from fcc_ros.audio.pcm import Piece, Reader
 from fcc_ros.audio.recording import CheckedRecording
+from fcc_ros.cli.signals import end_pipe_on_signal
 from fcc_ros.cli.terminal import say
+from fcc_ros.config.install_advice import pip_install
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import (
     DURATION,
@@ -156,10 +158,9 @@ def _open_bag(names: list[str], array: MicArray | None, given: dict[str, Any]) -
     try:
         from fcc_ros.audio.bags.recording import CheckedBag
     except ImportError as error:
-        raise FccError(
-            f"reading a bag needs rosbags ({error}): run `pip install '.[bags]'` in fcc_ros's "
-            "folder, or `pip install rosbags`, with --upgrade if an old one is there"
-        ) from None
+        zstd = " backports.zstd" * (sys.version_info < (3, 14))
+        install = pip_install(f"'rosbags>=0.11' lz4{zstd}")
+        raise FccError(f"reading a bag needs rosbags ({error}): run {install}") from None
     bag = CheckedBag(paths, " + ".join(map(label, names)), array, given, _warn)
     if bag.is_assumed:
         say(
@@ -182,6 +183,8 @@ def _open_files(
     files = CheckedRecording(names, array, given)
     for warning in files.warnings():
         _warn(warning)
+    if files.pipe:
+        end_pipe_on_signal(files.pipe)
     return files, files.label
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import re
+from pathlib import Path
 
 from fcc_ros.audio.wav_header import wav_header
+from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.terminal import say
 from fcc_ros.config.output_file import write_whole
 from fcc_ros.config.yaml_file import to_path
@@ -23,14 +26,19 @@ _OURS = re.compile(rf"utterance_\d{{4,}}\.wav|{re.escape(_LIST)}")
 class UtteranceFolder:
     """Nothing in it changes before the first step. From then on the list names whole files."""
 
-    def __init__(self, name: str, overwrite: bool) -> None:
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        name = arguments.split
         self._folder, self._segmenter = to_path(name), Segmenter()
         self._count, self._time, self._is_open = 0, 0.0, False
         existing = next(path for path in (self._folder, *self._folder.parents) if path.exists())
         if not (name and existing.is_dir() and os.access(existing, os.W_OK)):
             raise FccError(f"cannot write to {shown(name)}: give --split a writable folder")
         self._old = [path for path in self._folder.glob("*") if _OURS.fullmatch(path.name)]
-        if self._old and not overwrite:
+        for path in self._old:
+            check_not_an_input(path, arguments, "--split")
+        if arguments.output and self._writes(to_path(arguments.output)):
+            raise FccError(f"--split writes {shown(arguments.output)} too: choose another --output")
+        if self._old and not arguments.force:
             raise FccError(
                 f"{shown(name)} already holds utterances: choose another folder, or add --force"
             )
@@ -47,6 +55,9 @@ class UtteranceFolder:
     def finish(self, rest: Audio) -> None:
         self.cut(rest)
         say(f"{self._count} utterance{'s' * (self._count != 1)} in {self._folder}")
+
+    def _writes(self, path: Path) -> bool:
+        return bool(_OURS.fullmatch(path.name)) and path.parent.resolve() == self._folder.resolve()
 
     def _write(self, utterances: list[Utterance]) -> None:
         if not self._is_open:

@@ -20,6 +20,9 @@ COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
 _FORM = f"each line must be `{' '.join(COLUMNS)}`"
 _COMMENT = re.compile(r"#|//|^\s*%")
 _CELL = re.compile(r"[^\s,;|]+")
+_NO_NAME = re.compile(
+    r"\[.*?\]|\(.*?\)|[#%]|//|^[^\[(]*: "
+)  # a unit, a mark or a label
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", '"': None, "'": None})
 
@@ -31,17 +34,19 @@ class _Layout(NamedTuple):
 
 def read_trajectory(path: Path) -> tuple[NDArray[np.float64], list[str]]:
     """Return rows (poses, 8) in the order of time, and warnings. Not all need be finite."""
-    numbers, layout = array("d"), _Layout(len(COLUMNS), list(range(len(COLUMNS))))
+    numbers, layouts = array("d"), [_Layout(len(COLUMNS), list(range(len(COLUMNS))))]
     name, skipped, first_skipped = shown(str(path)), 0, ""
     for number, line in enumerate(read_lines(path), 1):
         if number > MAX_TRAJECTORY_LINES:
             raise FccError(f"{name} has over {MAX_TRAJECTORY_LINES} lines: keep 50 poses a second")
         line = unicodedata.normalize("NFKC", line).translate(_MARKS)
         text = _COMMENT.split(line)[0]
-        if row := _numbers_in(text, layout):
+        readings = ((_numbers_in(text, layout), [layout]) for layout in layouts)
+        row, layouts = next((each for each in readings if each[0]), ([], layouts))
+        if row:
             numbers.extend(row)
         elif named := _layout_in(line):
-            layout = named
+            layouts = [named, _without_prose(named)]  # the first row shows which is meant
         elif _CELL.search(text) and (numbers or not _is_title(text)):
             skipped += 1
             first_skipped = first_skipped or f"line {number} is {shown(text.strip()[:100])}"
@@ -72,7 +77,7 @@ def _numbers_in(text: str, layout: _Layout) -> list[float]:
 def _layout_in(line: str) -> _Layout | None:
     """Return a header row's layout, if it names each of COLUMNS once, as `tx` or `q_w` do."""
     names = []
-    for word in _CELL.findall(re.sub(r"\[.*?\]|\(.*?\)|[#%]", " ", line.lower())):
+    for word in _CELL.findall(_NO_NAME.sub(" ", line.lower())):
         axis = re.fullmatch(r"(.*[_.]|[tpqr]|pos|rot)?([xyzw])(_m)?", word)
         if axis:
             turns = axis[2] == "w" or re.match("[qr]|.*orient", axis[1] or "")
@@ -82,6 +87,11 @@ def _layout_in(line: str) -> _Layout | None:
     if any(names.count(name) != 1 for name in COLUMNS):
         return None
     return _Layout(len(names), [names.index(name) for name in COLUMNS])
+
+
+def _without_prose(named: _Layout) -> _Layout:
+    """A header's other words need not be columns, as in `# each line has time x y z ...`."""
+    return _Layout(len(COLUMNS), [sorted(named.places).index(at) for at in named.places])
 
 
 def _is_title(text: str) -> bool:

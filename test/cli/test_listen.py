@@ -3,6 +3,7 @@
 import io
 import signal
 import subprocess
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -50,6 +51,17 @@ def test_ctrl_c_keeps_what_a_live_pipe_has_sent():
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 0
     assert soundfile.info("out.wav").duration > 5
+
+
+def test_sigterm_leaves_no_draft_of_a_file_s_voice():
+    soundfile.write("long.wav", np.tile(SAMPLES, (100, 1)), RATE)
+    command = [*command_for("fcc_ros"), "listen", "long.wav", "--kernel=numpy", "--output=out.wav"]
+    with subprocess.Popen(command) as process:
+        while process.poll() is None and not list(Path().glob(".fcc_ros-*")):
+            time.sleep(0.01)
+        process.terminate()
+        assert process.wait(30) == 128 + signal.SIGTERM
+    assert sorted(path.name for path in Path().iterdir()) == ["long.wav", "talk.wav"]
 
 
 def test_no_file_is_lost(capsys):

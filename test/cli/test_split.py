@@ -1,11 +1,16 @@
 """fcc_ros listen --split."""
 
 import csv
+import os
+import signal
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
-from command_line import locate, refusal, run
+from command_line import locate, piped, refusal, run
+from graph_tools import command_for
 from home_sounds import at, home, music, said, television
 from sounds import RATE, gap, pcm16
 
@@ -49,6 +54,50 @@ def test_old_utterances_are_kept_unless_forced_and_other_files_always(capsys):
     assert "writable" in refusal(capsys, "listen", "home.wav", "--split", "home.wav/turns")
     assert split(capsys, home((music(3), 57)), "--force") == []
     assert sorted(path.name for path in Path("turns").iterdir()) == ["notes.txt", "utterances.csv"]
+
+
+def test_force_never_writes_over_the_input(capsys):
+    assert len(split(capsys, home((at(1, said(), 5), 57)))) == 1
+    Path("home.wav").replace(take := Path("turns/utterance_0001.wav"))
+    Path("link.wav").symlink_to(take)
+    before, flags = take.read_bytes(), ["--split", "turns", "--force"]
+    for name in (take, "link.wav"):
+        assert "is the recording" in refusal(capsys, "listen", name, *flags)
+    for more in (flags, ["--output", str(take), "--force"]):
+        with take.open("rb") as file:
+            assert b"is the recording" in piped("listen", "-", *more, stdin=file).stderr
+    assert "is the recording" in refusal(capsys, "learn", take, "--output", take, "--force")
+    both = ["--output", "turns/utterance_0002.wav", *flags]
+    assert "--split writes" in refusal(capsys, "listen", "demo", *both)
+    assert take.read_bytes() == before
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("name", ["-", "fifo"])
+def test_a_signal_in_mid_sentence_ends_a_pipe_as_its_end_does(stop, name):
+    soundfile.write("home.wav", pcm16(home((at(1, television(5), 6), 57))), RATE)
+    os.mkfifo("fifo")
+    command = [*command_for("fcc_ros"), "listen", name, "--split", "turns", "--output", "out.wav"]
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE) as process,
+        process.stdin if name == "-" else open(name, "wb") as pipe,
+    ):
+        pipe.write(Path("home.wav").read_bytes())  # the pipe holds half a second of it
+        pipe.flush()
+        process.send_signal(stop)
+        assert process.wait(30) == 0
+    assert soundfile.info("out.wav").duration > 5.2
+    assert soundfile.info("turns/utterance_0001.wav").duration > 4.2
+    assert len(Path("turns/utterances.csv").read_text().splitlines()) == 2
+
+
+def test_the_utterances_do_not_depend_on_the_player():
+    soundfile.write("home.wav", pcm16(home((at(1, said(), 5), 57))), RATE)
+    command = [*command_for("fcc_ros"), "listen", "home.wav", "--split", "turns", "--output", "-"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.wait(30) == 0
+    assert soundfile.info("turns/utterance_0001.wav").duration > len(said()) / RATE
 
 
 def test_locate_has_a_speech_column_only_with_a_speech_setting(capsys):

@@ -22,13 +22,6 @@ def is_bag(name: str) -> bool:
     return name != STANDARD_INPUT and (_is_part(to_path(name)) or _is_whole(to_path(name)))
 
 
-def check_not_a_bag(output: Path) -> None:
-    """Keep --force from writing over a file of a bag."""
-    target = Path(os.path.realpath(output))
-    if os.path.isfile(target) and is_bag(str(target)):
-        raise FccError(f"{shown(str(output))} belongs to a bag: choose another --output")
-
-
 def files_of(names: Sequence[str], warn: Callable[[str], None]) -> list[Path]:
     """Return the files of one bag in order. Several names are the parts of a split bag."""
     paths = [to_path(name) for name in names]
