@@ -54,16 +54,24 @@ def chunks_of(samples, size, rate=RATE):
         yield at / byte_rate, min(at + size, len(data)) / byte_rate, data[at : at + size]
 
 
-def stamped(samples, topic="/audio_stamped", size=4096, rate=RATE, clock=lambda time: time):
+def stamped(
+    samples, topic="/audio_stamped", size=4096, rate=RATE, clock=lambda time: time, frame=""
+):
     return [
-        Sent(end, topic, "AudioDataStamped", {"header": header(clock(at)), "audio": {"data": data}})
+        Sent(
+            end,
+            topic,
+            "AudioDataStamped",
+            {"header": header(clock(at), frame), "audio": {"data": data}},
+        )
         for at, end, data in chunks_of(samples, size, rate)
     ]
 
 
-def plain(samples, topic="/audio", size=4096):
+def plain(samples, topic="/audio", size=4096, rate=RATE):
     return [
-        Sent(end, topic, "AudioData", {"data": data}) for _, end, data in chunks_of(samples, size)
+        Sent(end, topic, "AudioData", {"data": data})
+        for _, end, data in chunks_of(samples, size, rate)
     ]
 
 

@@ -17,7 +17,7 @@ from fcc_ros.config.sample_format import SAMPLE_FORMATS
 
 LONGEST_DOUBT = 4  # seconds of audio, after which the byte rate is no longer waited for
 
-_SAMPLE_RATES = (16000, 48000, 44100, 32000, 8000, 96000, 22050, 24000, 11025, 88200)
+SAMPLE_RATES = (16000, 48000, 44100, 32000, 8000, 96000, 22050, 24000, 11025, 88200)
 _TOLERANCE = 0.035  # of a byte rate; under half of the way from 44.1 to 48 kHz
 _MEAN_RANGE = 0.8, 1.07  # of a right format's mean byte rate, which lost chunks lower
 _PLAUSIBLE_DELAYS = 0.65, 1.4  # see layout.delay_ratio
@@ -31,6 +31,14 @@ _CURE = "publish audio_info, or set device_channels, sample_format and sample_ra
 def stated_among(given: Mapping[str, Any]) -> frozenset[str]:
     """Return which of the settings that describe a stream the user gave."""
     return frozenset(filter(given.get, ("sample_rate", "sample_format", "device_channels")))
+
+
+def as_stated(
+    announced: StreamFormat, assumed: StreamFormat, stated: frozenset[str]
+) -> StreamFormat:
+    """Return `announced`, with the parts of `assumed` that the user gave."""
+    names = (name.removeprefix("device_") for name in stated)
+    return replace(announced, **{name: getattr(assumed, name) for name in names})
 
 
 class _Timing(NamedTuple):
@@ -55,8 +63,8 @@ class FormatCheck:
         self, assumed: StreamFormat, array: MicArray | None, stated: frozenset[str]
     ) -> None:
         self.passed, self.problem, self.is_refuted = False, "", False
-        self._assumed, self._array, self._stated = assumed, array, stated
-        self._byte_rate = assumed.frame_bytes * assumed.sample_rate
+        self.format, self._array, self._stated = assumed, array, stated
+        self._byte_rate = assumed.byte_rate
         self._chunks: deque[tuple[int, int, int, int]] = deque(maxlen=_MOST_CHUNKS)
         self._data: deque[bytes] = deque()  # the newest half second or so
         self._received = self._kept = self._began = self._next_look = 0
@@ -82,7 +90,7 @@ class FormatCheck:
         is_open = not (self.passed or self.problem)
         if arrival >= self._next_look or (is_open and self._seconds > LONGEST_DOUBT):
             self._look()
-            if self._is_proven and self.passed and self._last_reading == self._assumed:
+            if self._is_proven and self.passed and self._last_reading == self.format:
                 usual = _SELDOM
             elif self.passed or self.problem:
                 usual = min(max(usual, (arrival - self._began) // 8), 2 * NANOSECONDS)
@@ -94,7 +102,7 @@ class FormatCheck:
         """Keep the verdict, but none of the audio so far, nor the next `size` bytes."""
         self._chunks.clear()
         self._data.clear()
-        self._received, self._kept = (self._received + size) % (12 * self._assumed.frame_bytes), 0
+        self._received, self._kept = (self._received + size) % (12 * self.format.frame_bytes), 0
 
     @property
     def _seconds(self) -> float:
@@ -107,14 +115,14 @@ class FormatCheck:
         if is_waiting and ("sample_rate" not in self._stated or self._chunks[-1][1]):
             return
         self._read_samples(timing)
-        if is_waiting and self._seen != self._assumed:
+        if is_waiting and self._seen != self.format:
             return
         timing = timing or _Timing(0.0)
         others = self._formats_at(timing.ratio)
         refutation = self._refute(timing, others)
         doubt = "" if refutation else self._doubt(timing.ratio, others)
         # The samples get some time to show more, and longer where the byte rate is off.
-        is_late = self._seconds > (1 if _is_near(timing.ratio, 1) else 2)
+        is_late = self._seconds > (1 if is_near(timing.ratio, 1) else 2)
         if doubt:
             is_late |= self._chunks[-1][3] - self._began > LONGEST_DOUBT * NANOSECONDS
         if refutation or is_late or (self._seen and not doubt):
@@ -134,7 +142,7 @@ class FormatCheck:
         if all(simulated) and simulated[0] != simulated[-1]:
             timing = self._mean_timing(mean_byte_rate(sizes, simulated), "simulated time")
             # A real microphone keeps real time beside a simulator.
-            if not (by_arrival and _is_near(by_arrival.ratio, 1)) or (timing and timing.ratio == 1):
+            if not (by_arrival and is_near(by_arrival.ratio, 1)) or (timing and timing.ratio == 1):
                 return timing
         return by_arrival
 
@@ -145,7 +153,7 @@ class FormatCheck:
         return _Timing(1.0 if least < ratio < most else ratio, clock)
 
     def _read_samples(self, timing: _Timing | None) -> None:
-        assumed, data, start = self._assumed, b"".join(self._data), self._received - self._kept
+        assumed, data, start = self.format, b"".join(self._data), self._received - self._kept
         aligned = data[-start % 12 :]  # to the samples of any width
         kind = layout.likely_sample_format(aligned, assumed.sample_format)
         seen = replace(assumed, sample_format=kind)
@@ -171,17 +179,17 @@ class FormatCheck:
         A hum in all channels looks like one too. So the byte rate must agree, or other samples.
         """
         self._mono_until = self._mono_until or self._received
-        if _is_near(ratio * self._assumed.channels, 1):
+        if is_near(ratio * self.format.channels, 1):
             return True
-        return start >= self._mono_until and not _is_near(ratio, 1)
+        return start >= self._mono_until and not is_near(ratio, 1)
 
     def _refute(self, timing: _Timing, others: list[StreamFormat]) -> str:
         """Return what shows that the format is wrong, if anything does."""
         (ratio, clock), seen = timing, self._seen
-        if clock and not _is_near(ratio, 1):
+        if clock and not is_near(ratio, 1):
             return self._mismatch(clock, others, ratio)
         # A true byte rate that no format of the samples' layout has shows that they mislead.
-        if seen and seen != self._assumed and (others or not clock):
+        if seen and seen != self.format and (others or not clock):
             return self._mismatch("samples", others or self._with_wider_samples(seen), ratio)
         is_open = not (self._is_proven or "sample_rate" in self._stated)
         if is_open and others and ratio > 1 and (self._delay_ratio or 0) > _PLAUSIBLE_DELAYS[1]:
@@ -190,8 +198,8 @@ class FormatCheck:
 
     def _doubt(self, ratio: float, others: list[StreamFormat]) -> str:
         """Return both causes, if another format explains the arrivals as well as a bag does."""
-        assumed, seen = self._assumed, self._seen
-        if _is_near(ratio, 1) or (seen and self._delays_prove_it(others)):
+        assumed, seen = self.format, self._seen
+        if is_near(ratio, 1) or (seen and self._delays_prove_it(others)):
             self._is_proven = seen == assumed
             return ""
         if self._is_proven or not ratio or "sample_rate" in self._stated:
@@ -208,33 +216,32 @@ class FormatCheck:
 
     @property
     def _splits_frames(self) -> bool:
-        return any(size % self._assumed.frame_bytes for size, *_ in self._chunks)
+        return any(size % self.format.frame_bytes for size, *_ in self._chunks)
 
     def _delays_prove_it(self, others: list[StreamFormat]) -> bool:
         """Whether the delays are plausible at the assumed sample rate, and at no other's."""
         ratio, (least, most) = self._delay_ratio, _PLAUSIBLE_DELAYS
         if not self._array or ratio is None or not least < ratio < most:
             return False
-        rate = self._assumed.sample_rate
+        rate = self.format.sample_rate
         if any(other.sample_rate > rate for other in others) and layout.is_line(self._array):
             return False  # a sound from a line's side has short delays at any rate
         return not any(least < ratio * rate / other.sample_rate < most for other in others)
 
     def _formats_at(self, ratio: float) -> list[StreamFormat]:
         """Return other formats that have this byte rate, and fit the samples and the chunks."""
-        assumed, seen = self._assumed, self._seen
+        assumed, seen = self.format, self._seen
         if seen:
             layouts = [seen] if seen == assumed else self._with_wider_samples(seen)
-            formats = [replace(one, sample_rate=rate) for rate in _SAMPLE_RATES for one in layouts]
+            formats = [replace(one, sample_rate=rate) for rate in SAMPLE_RATES for one in layouts]
         else:
             formats = [replace(assumed, channels=count) for count in range(1, MAX_MICS + 1)]
             formats += [replace(assumed, sample_format=kind) for kind in SAMPLE_FORMATS]
-            formats += [replace(assumed, sample_rate=rate) for rate in _SAMPLE_RATES]
+            formats += [replace(assumed, sample_rate=rate) for rate in SAMPLE_RATES]
         formats = [
             other
             for other in formats
-            if other != assumed
-            and _is_near(other.frame_bytes * other.sample_rate / self._byte_rate, ratio)
+            if other != assumed and is_near(other.byte_rate / self._byte_rate, ratio)
         ]
         sizes = {size for size, *_ in self._chunks}
         whole = [other for other in formats if not any(size % other.frame_bytes for size in sizes)]
@@ -242,9 +249,9 @@ class FormatCheck:
 
     def _with_wider_samples(self, seen: StreamFormat) -> list[StreamFormat]:
         """A 32-bit sample can pass for two of 16 bits, and those for one."""
-        kind, count = self._assumed.sample_format, self._assumed.channels
+        kind, count = self.format.sample_format, self.format.channels
         return [seen] + [
-            replace(self._assumed, sample_format=other)
+            replace(self.format, sample_format=other)
             for other in SAMPLE_FORMATS[:2]
             if seen.sample_format == kind and other.width * count == seen.frame_bytes
         ]
@@ -252,12 +259,12 @@ class FormatCheck:
     def _mismatch(self, evidence: str, others: list[StreamFormat], ratio: float) -> str:
         likely = _listed(others) if others else f"{ratio:.2g} times as many bytes a second"
         return (
-            f"the audio is not {self._assumed}, so it is not used: by its {evidence} it is likely "
+            f"the audio is not {self.format}, so it is not used: by its {evidence} it is likely "
             f"{likely}. Choose the topic that has every microphone's channel, and {_CURE}"
         )
 
 
-def _is_near(ratio: float, other: float) -> bool:
+def is_near(ratio: float, other: float) -> bool:
     return abs(ratio - other) < _TOLERANCE * other
 
 

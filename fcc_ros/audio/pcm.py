@@ -47,6 +47,10 @@ class StreamFormat:
         """Bytes in one sample of every channel."""
         return self.channels * self.sample_format.width
 
+    @cached_property
+    def byte_rate(self) -> int:
+        return self.frame_bytes * self.sample_rate
+
     def nanoseconds(self, samples: float) -> int:
         return int((samples * NANOSECONDS + self.sample_rate // 2) // self.sample_rate)
 

@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Iterator
 
 from fcc_ros.audio.chunks import Chunk, ChunkAssembler
-from fcc_ros.audio.format_check import LONGEST_DOUBT, FormatCheck
+from fcc_ros.audio.format_check import LONGEST_DOUBT, FormatCheck, as_stated
+from fcc_ros.audio.info_check import InfoCheck
 from fcc_ros.audio.pcm import NANOSECONDS, Block, StreamFormat
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.errors import FccError
@@ -25,7 +26,7 @@ class TopicStream:
         self.assembler = ChunkAssembler()
         self.announced: StreamFormat | None = None
         self._assumed, self._array, self._stated = assumed, array, stated
-        self._check = FormatCheck(assumed, array, stated)
+        self._check: FormatCheck | InfoCheck = self._new_check()
         self._held: deque[Chunk] = deque()
         self._held_bytes = 0
         self._sizes: deque[int] = deque(maxlen=_STEADY + 2)
@@ -36,13 +37,17 @@ class TopicStream:
                 self.assembler.reinterpret()
             while self._held and monotonic - self._held[0].arrival > NANOSECONDS:
                 self._skip_oldest()
-        self.announced = stream_format
+        if stream_format != self.announced:
+            while self._held and self.announced:
+                self._skip_oldest()
+            self.announced = stream_format
+            self._check = self._new_check()
 
     def restart(self) -> None:
         """Take the next chunk as the start of another stream."""
         self.assembler.restart()
         self._held.clear()
-        self._held_bytes, self._check = 0, FormatCheck(self._assumed, self._array, self._stated)
+        self._held_bytes, self._check = 0, self._new_check()
 
     def drop(self, size: int = 0) -> None:
         """Drop what is held and a chunk of `size` bytes, for a mute. Channels keep their places."""
@@ -57,23 +62,27 @@ class TopicStream:
         self.assembler.check(chunk.data)
         if not self.announced:
             self._watch_sizes(len(chunk.data))
-            self._check.add(chunk)
+        self._check.add(chunk)
         self._held.append(chunk)
         self._held_bytes += len(chunk.data)
-        if self.announced or (may_assume and self._check.passed):
+        if self._check.passed and (self.announced or may_assume):
             while self._held:
                 self._held_bytes -= len(self._held[0].data)
-                stream_format = self.announced or self._assumed
-                if block := self.assembler.push(self._held.popleft(), stream_format):
+                if block := self.assembler.push(self._held.popleft(), self._check.format):
                     yield block
             return
-        most = (LONGEST_DOUBT + 1) * self._assumed.frame_bytes * self._assumed.sample_rate
+        most = (LONGEST_DOUBT + 1) * self._check.format.byte_rate
         if self._check.is_refuted:  # should the check pass later, that is other audio
             most = 0
         while self._held_bytes > most or len(self._held) > _MOST_HELD:
             self._skip_oldest()
         if may_assume and self._check.problem:
             raise FccError(self._check.problem)
+
+    def _new_check(self) -> FormatCheck | InfoCheck:
+        if self.announced:
+            return InfoCheck(self.announced, as_stated(self.announced, self._assumed, self._stated))
+        return FormatCheck(self._assumed, self._array, self._stated)
 
     def _skip_oldest(self) -> None:
         size = len(self._held.popleft().data)
@@ -86,6 +95,6 @@ class TopicStream:
         if sizes[0] == size or sizes != [sizes[0]] * _STEADY + [size] * 2:
             return
         if self._check.passed:
-            self._check = FormatCheck(self._assumed, self._array, self._stated)
+            self._check = self._new_check()
         else:
             self.restart()

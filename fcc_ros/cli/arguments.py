@@ -112,6 +112,8 @@ def parse_command(argv: Sequence[str]) -> argparse.Namespace:
     parser.epilog = "example:\n" + textwrap.indent(_COMMANDS[name](parser), "  ")
     if name in ("locate", "tdoa", "listen", "check", "calibrate", "learn"):
         parser.add_argument("--audio-topic", metavar="TOPIC", help="where a bag has several")
+        text = "the frame_id to take, where that topic has several publishers"
+        parser.add_argument("--audio-frame", metavar="FRAME", help=text)
     return parser.parse(argv[1:])
 
 
@@ -301,6 +303,8 @@ def _add_trajectory(parser: _Parser) -> None:
     # Not the nodes' parameter, which a parameter file may hold whatever the recording is.
     text = "the poses in the bag that FILE is, in place of --trajectory"
     parser.add_argument("--odometry-topic", dest="poses_topic", metavar="TOPIC", help=text)
+    text = "seconds to add to that topic's stamps; without it, their clock is checked"
+    parser.add_argument("--pose-offset", metavar="S", help=text)
 
 
 def _add_listening_arguments(

@@ -45,7 +45,7 @@ if TYPE_CHECKING:  # It needs rosbags.
 Samples = NDArray[Any]
 _CHUNK_DURATION = 0.25  # seconds; problems are looked for after each chunk
 _LONG_RECORDING = 20  # seconds
-_BAG_FLAGS = ("audio_topic", "poses_topic")
+_BAG_FLAGS = ("audio_topic", "audio_frame", "poses_topic", "pose_offset")
 
 
 class TakesGaps(Protocol):
@@ -88,6 +88,8 @@ def with_poses(
         if name is not None:
             raise FccError("--trajectory and --odometry-topic both give the poses: leave one out")
         return map(recording.bag.poses_for(to, recording.poses_topic).feed, samples)
+    if recording.has_pose_offset:
+        raise FccError("--pose-offset is for a bag's poses: add --odometry-topic, or leave it out")
     if name is None:
         return samples
     from fcc_ros.cli.trajectory import Trajectory
@@ -121,6 +123,7 @@ class Recording:
         names = [names] if isinstance(names, str) else list(names)
         self.bag: CheckedBag | None = None
         self.poses_topic: str | None = given.get("poses_topic")
+        self.has_pose_offset = "pose_offset" in given
         source: Reader | CheckedBag
         if any(map(is_bag, names)):
             source = self.bag = _open_bag(names, array, given)
@@ -175,8 +178,8 @@ def _open_files(
 ) -> tuple[Reader, str]:
     if "poses_topic" in given:
         raise FccError("--odometry-topic needs a bag as FILE: give other poses as --trajectory")
-    if "audio_topic" in given:
-        _warn(f"--audio-topic is for bags, and {label(names[0])} is none")
+    for name in {"audio_topic", "audio_frame"} & given.keys():
+        _warn(f"--{name.replace('_', '-')} is for bags, and {label(names[0])} is none")
     if names == ["demo"] and not os.path.exists("demo"):
         talker_heard_by = array or array_from({})
         return DemoReader(talker_heard_by, talker_heard_by.sample_rate), "the demo"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,9 +13,9 @@ from fcc_ros.audio.pcm import NANOSECONDS, Block, StreamFormat
 from fcc_ros.audio.topic_stream import TopicStream
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import ArraySettings
-from fcc_ros.errors import FccError
+from fcc_ros.errors import FccError, shown
 from fcc_ros.nodes.audio_messages import load_audio_messages
-from fcc_ros.nodes.base import LATCHED, FccNode, Status
+from fcc_ros.nodes.base import LATCHED, SILENCE_LIMIT, FccNode, Status
 from fcc_ros.nodes.mute_input import MuteInput
 from fcc_ros.nodes.polling import best_effort, with_queue
 from fcc_ros.nodes.wire import to_stamp
@@ -22,8 +23,8 @@ from fcc_ros.nodes.wire import to_stamp
 _DEPTH = 256  # small chunks come in bursts; what is stale is dropped
 # Seconds to wait for audio_info. Before its 0.4.0, audio_common only repeats it every 5 s.
 _INFO_WAIT, _ADVERTISED_INFO_WAIT = 0.5, 6.0
-# Seconds that `audio` must come alone. audio_common sends every chunk on both topics.
-_STAMPED_PRIORITY = 1.0
+# Seconds that another stream must come alone. audio_common sends every chunk on both topics.
+_PRIORITY = 1.0
 
 
 class AudioInput:
@@ -49,6 +50,7 @@ class AudioInput:
         self._bad_info, self._is_assuming, self._reported_loss = "", False, 0
         self._first_chunk: float | None = None
         self._on_stamped_topic = False
+        self._frame = self._other_frame = "", -math.inf  # each with when it last came
         self._alone: list[float] = []  # when the first chunks on `audio` came, since a stamped one
         # A latched message reaches only a latched subscription, which matches no other kind.
         for qos in (LATCHED, best_effort(1)):
@@ -72,6 +74,11 @@ class AudioInput:
             status.warnings.append("audio was lost on its way: check the network and CPU load")
         self._reported_loss = assembler.lost_samples
         topic = self._stamped.topic_name
+        if time.monotonic() - self._other_frame[1] < SILENCE_LIMIT:
+            status.warnings.append(
+                f"{topic} has several publishers, so the frame {shown(self._frame[0])} is used, "
+                f"and not {shown(self._other_frame[0])}: give each a namespace"
+            )
         cure = "check its publisher, the namespace and ROS_DOMAIN_ID"
         if self._first_chunk is not None:
             cure = "its publisher has paused or ended, or the network is down"
@@ -95,14 +102,27 @@ class AudioInput:
         arrived = self._arrival()
         for message, is_stale in with_queue(first, self._stamped):
             data, stamp = bytes(message.audio.data), max(to_stamp(message.header.stamp), 0)
-            self._take(Chunk(data, stamp, *arrived, is_stale), message.header.frame_id)
+            if self._follows(message.header.frame_id, arrived[1] / NANOSECONDS):
+                self._take(Chunk(data, stamp, *arrived, is_stale), message.header.frame_id)
+
+    def _follows(self, frame_id: str, now: float) -> bool:
+        """Another frame_id is another array. It is taken only once this one has fallen silent."""
+        followed, heard = self._frame
+        if frame_id != followed and now - heard < _PRIORITY:
+            self._other_frame = frame_id, now
+            return False
+        if frame_id != followed and heard > -math.inf:
+            self._stream.restart()
+            self._other_frame = "", -math.inf
+        self._frame = frame_id, now
+        return True
 
     def _on_unstamped(self, first: Any) -> None:
         queue = with_queue(first, self._unstamped)
         if self._on_stamped_topic:
             # Counted as well as timed: a slow bag leaves seconds between a chunk and the next.
             self._alone = [*self._alone[:2], time.monotonic()]
-            if len(self._alone) < 3 or self._alone[-1] - self._alone[0] < _STAMPED_PRIORITY:
+            if len(self._alone) < 3 or self._alone[-1] - self._alone[0] < _PRIORITY:
                 return
             self._on_stamped_topic = False
             self._stream.restart()

@@ -16,8 +16,8 @@ from rclpy.serialization import deserialize_message
 
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.audio.speed import Speed
-from fcc_ros.dsp.odometry.constants import MAX_POSE_AGE
-from fcc_ros.dsp.odometry.poses import ABSENT, AHEAD, Poses
+from fcc_ros.dsp.odometry.constants import MAX_POSE_AGE, OTHER_CLOCK
+from fcc_ros.dsp.odometry.poses import ABSENT, AHEAD, LATE, Poses
 from fcc_ros.errors import FccError, shown
 from fcc_ros.nodes.base import SILENCE_LIMIT, FccNode
 from fcc_ros.nodes.polling import NeverRun, best_effort
@@ -36,7 +36,8 @@ class OdometryInput:
         self.frame_id: str | None = None
         self._node, self._poses, self._frames = node, poses, (b"", b"")
         self._began, self._last_step = math.inf, (math.inf, 0.0, 0.0)
-        self._speed = Speed()
+        self._speed, self._late_takes = Speed(), 0
+        self._last_pose = self._next_due = math.nan  # seconds, of the newest pose and of the next
         try:
             subscription = node.listen(
                 Odometry, topic, lambda _: None, best_effort(_DEPTH), callback_group=NeverRun()
@@ -49,17 +50,24 @@ class OdometryInput:
 
     def take(self, stamp: float) -> None:
         """Hand on the poses that have come, before the step whose audio ends at `stamp` seconds."""
+        # The first steps of a long chunk are as old as poses on a late clock, and would take those
+        # for right. Its last step showed whether they keep up.
+        was_late = self._last_step[0] - self._next_due > MAX_POSE_AGE * max(self._speed.value, 1)
         newest = self._newest_pose(stamp)
-        for _ in range(_DEPTH):
+        for count in range(_DEPTH):
             if not (taken := self._take_message(Odometry, True)):
                 break
             seconds, frames, pose = read_odometry(taken[0])
+            self._late_takes = self._late_takes if count else was_late * (self._late_takes + 1)
+            self._next_due, self._last_pose = 2 * seconds - self._last_pose, seconds
             if frames != self._frames or self.frame_id is None:
                 if self.frame_id is not None:
                     self._poses.break_run()
                 self._frames, self.frame_id = frames, frames[0].decode(errors="replace")
             if seconds > newest and not self._audio_is_late(seconds, stamp):
                 self._poses.refuse(AHEAD)  # by the time of its audio it would be stale
+            elif self._late_takes > 1 and stamp - seconds < OTHER_CLOCK:
+                self._poses.refuse(LATE)
             else:
                 x, y, z, qx, qy, qz, qw = pose
                 self._poses.add(seconds, (x, y, z), (qx, qy, qz, qw))

@@ -13,9 +13,11 @@ import numpy as np
 import pytest
 from bags import Sent, camera, file_of, info, stamped, write_bag
 from command_line import refusal
+from rosbags import rosbag1
 
 from fcc_ros import FccError
 from fcc_ros.audio.bags import chunked
+from fcc_ros.audio.bags.compressed import zstd
 from fcc_ros.cli.recordings import Recording
 
 SAMPLES = np.random.default_rng(0).integers(-900, 900, (48 * 512, 4), np.int16)
@@ -83,7 +85,95 @@ def test_metadata_tells_a_missing_file_and_a_stray_one(capsys):
     (split("mcap") / "metadata.yaml").write_text(text)
     Path(names[-1]).rename("take/a_stray.mcap")
     assert np.array_equal(read("take/metadata.yaml"), SAMPLES[: -4 * 512])
-    assert "lacks ['take_11.mcap']" in capsys.readouterr().err
+    err = capsys.readouterr().err
+    assert "lacks ['take_11.mcap']" in err and "['a_stray.mcap'] in 'take' are left out" in err
+
+
+def test_parts_that_are_newer_than_the_metadata_are_read(capsys):
+    text = "rosbag2_bagfile_information:\n  relative_file_paths: [take_0.mcap, take_1.mcap]\n"
+    (split("mcap") / "metadata.yaml").write_text(text)
+    assert np.array_equal(read("take"), SAMPLES) and capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("form", [("mcap",), ("sqlite3", "file"), ("ros1",)])
+def test_a_garbled_part_and_macos_s_hidden_files_cost_no_other(capsys, form):
+    (last,) = split(*form).glob("take_11.*")
+    last.with_name(f"._{last.name}").write_bytes(b"\0\5\26\7" + bytes(4092))
+    assert np.array_equal(read("take"), SAMPLES) and capsys.readouterr().err == ""
+    last.write_bytes(np.random.default_rng(0).bytes(5000))
+    assert np.array_equal(read("take"), SAMPLES[: -4 * 512])
+    assert f"'{last}' is left out" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_rosbag2_s_unended_zstd_frames_are_read_across_the_parts(capsys, threads):
+    """Each of its threads keeps a context, and ends a frame only after a read that falls short."""
+    contexts = [zstd.ZstdCompressor() for _ in range(threads)]
+    split("sqlite3")
+    for number in range(12):
+        file, context = Path(f"take/take_{number}.db3"), contexts[number % threads]
+        data, mode = file.read_bytes(), context.FLUSH_FRAME
+        if number in (2, 5, 6, 11):
+            data, mode = data.ljust(128 << 10, b"\0"), context.CONTINUE
+        Path(f"{file}.zstd").write_bytes(context.compress(data, mode))
+        file.unlink()
+    assert np.array_equal(read("take"), SAMPLES) and capsys.readouterr().err == ""
+    assert "whole folder" in refusal(capsys, "tdoa", f"take/take_{2 + threads}.db3.zstd")
+
+
+def chunked_mcap(bag, compression, **options):
+    """Write the bag's file again with MCAP's own writer, in small chunks that have checksums."""
+    library = pytest.importorskip("mcap.writer", reason="needs mcap: run `make test`")
+    from mcap.reader import make_reader
+
+    with file_of(bag).open("rb") as source, Path("chunked.mcap").open("wb") as target:
+        kind = library.CompressionType[compression]
+        writer, ids = library.Writer(target, chunk_size=16000, compression=kind, **options), {}
+        writer.start("ros2")
+        for schema, channel, message in make_reader(source).iter_messages():
+            if channel.topic not in ids:
+                number = writer.register_schema(schema.name, schema.encoding, schema.data)
+                ids[channel.topic] = writer.register_channel(channel.topic, "cdr", number)
+            writer.add_message(ids[channel.topic], message.log_time, message.data, 0)
+        writer.finish()
+    return Path("chunked.mcap")
+
+
+def kept_chunks(samples):
+    """Return how many of the chunks that were sent are among the samples, and how many others."""
+    sent = {chunk.tobytes() for chunk in SAMPLES.reshape(48, -1)}
+    are_sent = [chunk.tobytes() in sent for chunk in samples.reshape(-1, 2048)]
+    return sum(are_sent), len(are_sent) - sum(are_sent)
+
+
+@pytest.mark.parametrize("compression", ["NONE", "LZ4", "ZSTD"])
+def test_one_wrong_bit_in_a_chunk_with_a_checksum_gives_no_wrong_sample(capsys, compression):
+    file = chunked_mcap(write_bag("take", SENT), compression)
+    data = bytearray(file.read_bytes())
+    assert np.array_equal(read(file), SAMPLES) and capsys.readouterr().err == ""
+    data[len(data) * 11 // 24] ^= 4
+    file.write_bytes(data)
+    assert kept_chunks(read(file)) == (44, 0) and "is damaged" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("has_index", [True, False])
+@pytest.mark.parametrize("form", ["NONE", "ZSTD", "no chunks", "ros1", "ros1 lz4"])
+def test_damage_anywhere_costs_only_what_lies_there(monkeypatch, form, has_index):
+    if form.startswith("ros1"):
+        threshold = property(lambda _: 16000, lambda *_: None)
+        monkeypatch.setattr(rosbag1.Writer, "chunk_threshold", threshold, raising=False)
+        file = write_bag("take", SENT, *form.split())
+    elif form == "no chunks":
+        file = chunked_mcap(write_bag("take", SENT), "NONE", use_chunking=False)
+    else:
+        file = chunked_mcap(write_bag("take", SENT), form)
+    rng, whole = np.random.default_rng(0), file.read_bytes()
+    whole = whole if has_index else whole[:-600]
+    for at in range(len(whole) // 5, len(whole) * 4 // 5, 2900):
+        junk = rng.bytes(3000) if at % 3 else bytes(3000)
+        file.write_bytes(whole[:at] + junk + whole[at + len(junk) :])
+        kept, spoiled = kept_chunks(read(file))
+        assert kept >= 40 and spoiled <= (0 if form == "ZSTD" else 2)
 
 
 def test_a_file_whose_compression_was_interrupted_is_taken_as_it_was_before():
@@ -193,8 +283,8 @@ def test_a_damaged_message_is_a_gap(capsys):
 @pytest.mark.parametrize("form", [("mcap", "storage"), ("ros1", "lz4")])
 def test_chunks_of_images_alone_are_not_decompressed(monkeypatch, form):
     bag, calls = write_bag("take", SENT + camera(np.linspace(2, 3, 12)), *form), []
-    decompress = chunked.decompress
-    monkeypatch.setattr(chunked, "decompress", lambda *given: calls.append(1) or decompress(*given))
+    made = chunked.Decompressor
+    monkeypatch.setattr(chunked, "Decompressor", lambda method: calls.append(1) or made(method))
     recording = Recording(str(bag), None, {})
     calls.clear()
     assert np.array_equal(np.concatenate(list(recording)), SAMPLES) and len(calls) == 1

@@ -54,7 +54,7 @@ def taken(chunks, stated=(), announced=False, assumed=ASSUMED, array=SQUARE):
     """Return the blocks, every problem that was raised, and the stream."""
     stream, blocks, problems = TopicStream(assumed, array, frozenset(stated)), [], []
     if announced:
-        stream.announce(assumed, 0)
+        stream.announce(assumed if announced is True else announced, 0)
     for chunk in chunks:
         try:
             blocks += stream.push(chunk)
@@ -168,6 +168,29 @@ def test_another_format_gives_no_audio_and_is_named(timed_by, speed, channels, s
     blocks, problems, _ = taken(played(data, timed_by, speed, len(data) // 2, seconds=0.04))
     name = f"{channels} channel{'s' * (channels > 1)} of {sample_format} at {rate} Hz"
     assert not blocks and name in problems[-1] and "device_channels" in problems[-1]
+
+
+@pytest.mark.parametrize("jitter", [0, 4e6])
+@pytest.mark.parametrize(("said", "rate"), [(16000, 48000), (48000, 16000), (48000, 44100)])
+def test_an_audio_info_that_stamps_and_arrivals_refute_is_not_believed(said, rate, jitter):
+    rng, data = np.random.default_rng(0), encoded(talker(rate, 2))
+    chunks = [
+        chunk._replace(stamp=chunk.stamp + int(rng.uniform(0, jitter * (rate != 44100))))
+        for chunk in played(data, "stamps", byte_rate=8 * rate, seconds=0.04)
+    ]
+    wrong, right = (format_from_info("wave", "S16LE", each, 4) for each in (said, rate))
+    blocks, problems, _ = taken(chunks, announced=wrong)
+    assert len(blocks) == 1 and f"as at {rate} Hz" in problems[-1] and "sample_rate" in problems[-1]
+    blocks, problems, _ = taken(chunks, ["sample_rate"], wrong, assumed=right)
+    assert not problems and joined(blocks) == data and blocks[-1].format == right
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_heavy_loss_refutes_no_audio_info(seed):
+    rng = np.random.default_rng(seed)
+    chunks = [chunk for chunk in played(encoded(talker()) * 3, "stamps") if rng.random() > 0.4]
+    blocks, problems, _ = taken(chunks, announced=True)
+    assert not problems and len(blocks) == len(chunks)
 
 
 def test_the_samples_outweigh_a_stated_format_at_any_speed():

@@ -94,6 +94,75 @@ def test_poses_stay_with_their_audio(capsys, drive, audio_clock, pose_clock, wor
     assert words in err and "odometry:" not in err
 
 
+@pytest.mark.parametrize("skew", [-1.9, -0.8, -0.25, 0.25, 0.8])
+def test_poses_on_a_clock_that_is_a_little_off_place_nobody_until_it_is_given(capsys, drive, skew):
+    sent = info() + stamped(drive) + odometry(POSES, clock=lambda time: time + skew)
+    flags = [write_bag("take", sent), "--odometry-topic", "odom"]
+    out, err = run(capsys, "locate", *flags, "--format", "csv")
+    assert np.isnan(table(out).position_x).all() and len(table(out)) > 70
+    cure = re.search(r"clock is .* give --pose-offset (\S+) if that is so, or 0 if", err)[1]
+    assert float(cure) == pytest.approx(-skew, abs=0.011)
+    rows = locate(capsys, *flags, "--pose-offset", cure)
+    assert np.allclose(rows[-1].tolist()[8:11], SPOT, atol=0.06)
+
+
+def test_poses_that_only_reach_the_recorder_late_are_taken_on_the_user_s_word(capsys, drive):
+    late = [each._replace(received=each.received + 0.5) for each in odometry(POSES)]
+    flags = [write_bag("take", info() + stamped(drive) + late), "--odometry-topic", "odom"]
+    rows = locate(capsys, *flags, "--pose-offset", 0)
+    assert np.allclose(rows[-1].tolist()[8:11], SPOT, atol=0.06)
+    assert "must be" in refusal(capsys, "locate", *flags, "--pose-offset", "1e300")
+    assert "add --odometry-topic" in refusal(capsys, "locate", flags[0], "--pose-offset", 0)
+
+
+@pytest.mark.parametrize(
+    ("audio_at", "poses_at"),
+    [
+        (lambda time: 3 * time, lambda time: 3 * time),
+        (lambda time: time / 4, lambda time: time / 4),
+        (lambda time: np.ceil(time / 0.5) * 0.5, lambda time: time),
+        (lambda time: time, lambda time: max(time, 2.6) if time > 2 else time + 0.1),
+        (set_by(1200), set_by(1200)),
+    ],
+    ids=["slow replay", "fast replay", "audio in bursts", "poses stall", "recorder's clock set"],
+)
+def test_odd_times_of_recording_are_no_other_clock(capsys, drive, audio_at, poses_at):
+    sent = [each._replace(received=audio_at(each.received)) for each in stamped(drive)]
+    sent += [each._replace(received=poses_at(each.received)) for each in odometry(POSES)]
+    bag = write_bag("take", info() + sent)
+    out, err = run(capsys, "locate", bag, "--odometry-topic", "odom", "--format", "csv")
+    assert np.allclose(table(out)[-1].tolist()[8:11], SPOT, atol=0.06) and "clock" not in err
+
+
+def test_a_clock_that_is_set_ahead_by_20_minutes_gives_no_silence(capsys):
+    sent = stamped(TALK, clock=lambda time: time + 1200 * (time >= 1.024))
+    sent[32:] = [each._replace(received=each.received + 1200) for each in sent[32:]]
+    err = run(capsys, "listen", write_bag("take", info() + sent), "--output", "voice.wav").err
+    assert soundfile.info("voice.wav").frames == len(TALK) and "jump ahead by 1200" in err
+
+
+@pytest.mark.parametrize(("said", "rate"), [(16000, 48000), (48000, 16000)])
+def test_an_audio_info_with_the_wrong_rate_is_refused_until_that_is_given(capsys, said, rate):
+    samples = pcm16(with_hiss(arriving(voice(2, rate=rate), 40, rate=rate)))
+    bag = write_bag("take", info(rate=said) + stamped(samples, rate=rate))
+    assert f"as at {rate} Hz" in refusal(capsys, "locate", bag)
+    out, err = run(capsys, "locate", bag, "--sample-rate", rate, "--format", "csv")
+    assert gap(table(out).azimuth_deg, 40).max() < 3 and "warning" not in err
+    unstamped = write_bag("plain", info(rate=said) + plain(samples, rate=rate))
+    assert "not recorded at the pace" in run(capsys, "locate", unstamped).err
+
+
+def test_two_publishers_on_one_topic_are_not_spliced(capsys):
+    base = [one._replace(received=one.received + 0.01) for one in stamped(talk(-100), frame="base")]
+    bag = write_bag("take", info() + stamped(TALK, frame="head") + base)
+    out, err = run(capsys, "locate", bag)
+    assert err.count("'base' is left out: choose one with --audio-frame") == 1
+    assert out == as_from_a_file(capsys, TALK, "locate")
+    out, err = run(capsys, "locate", bag, "--audio-frame", "base")
+    assert "warning" not in err and out == as_from_a_file(capsys, talk(-100), "locate")
+    assert "one of ['base', 'head']" in refusal(capsys, "locate", bag, "--audio-frame", "ears")
+
+
 def test_times_and_poses_count_through_a_gap(capsys, drive):
     sent = [each for each in stamped(drive) if not 2 < each.received < 2.7]
     early = odometry([[time, *POSES[0, 1:]] for time in np.arange(-5, -1, 0.1)])

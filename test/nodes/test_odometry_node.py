@@ -18,7 +18,7 @@ pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source RO
 
 from audio_common_msgs.msg import AudioDataStamped, AudioInfo
 from geometry_msgs.msg import PoseStamped, Twist
-from live_graph import LATCHED, OK, WARN, angles_of, seconds_of, wait_for
+from live_graph import ERROR, LATCHED, OK, WARN, angles_of, seconds_of, wait_for
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
@@ -51,7 +51,7 @@ class Base:
         self.yaw = self.speed = self.commanded = self.time = 0.0
         self.delay = 0.0  # seconds from a message's stamp until it is sent
         self.send = lambda message: self.odom.publish(message)
-        self._sound = np.zeros(0)
+        self._sound, self.hops_a_chunk = np.zeros(0), 1
         self.odom = graph.node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
         self._audio = graph.node.create_publisher(AudioDataStamped, "audio_stamped", 100)
         info = AudioInfo(channels=4, sample_rate=RATE, sample_format="S16LE", coding_format="wave")
@@ -77,7 +77,7 @@ class Base:
 
     def _run(self, stop):
         rng, step, heard = np.random.default_rng(0), HOP / RATE, np.zeros((FRAME, 4))
-        self.start = time.time_ns()
+        self.start, waiting = time.time_ns(), []
         while not stop.wait(self.start / 1e9 + self.time + step + self.delay - time.time()):
             began, self.time = self.start + round(self.time * 1e9), self.time + step
             self.speed += np.clip(
@@ -93,10 +93,13 @@ class Base:
                 direction = toward(self.spot, lambda _, now=now: now, 0, self.mount)
                 heard += frame_heard(self._sound[:FRAME], direction)
                 self._sound = self._sound[HOP:]
-            message, hiss = AudioDataStamped(), 1e-4 * rng.normal(size=(HOP, 4))
-            message.header.stamp = to_time(began)
-            message.audio.data = array.array("B", pcm16(heard[:HOP] + hiss).tobytes())
-            self._audio.publish(message)
+            waiting.append((began, heard[:HOP] + 1e-4 * rng.normal(size=(HOP, 4))))
+            if len(waiting) == self.hops_a_chunk:
+                (began, *_), hops = zip(*waiting, strict=True)
+                message, waiting = AudioDataStamped(), []
+                message.header.stamp = to_time(began)
+                message.audio.data = array.array("B", pcm16(np.vstack(hops)).tobytes())
+                self._audio.publish(message)
 
 
 def faces_a_caller(graph, base, odometry_topic=""):
@@ -212,6 +215,29 @@ def test_each_fault_of_the_topic_is_named_and_costs_no_direction(graph):
             base.send = send
             graph.wait_for_status("doa_search", WARN, words)
     assert gap(angles_of(poses)[0], 60).max() < 5 and len(poses) > 200
+
+
+@pytest.mark.parametrize(("hops", "skew"), [(1, -0.25), (1, 0.4), (60, -0.3), (60, 0)])
+def test_poses_on_a_clock_that_is_a_little_off_place_nobody(graph, hops, skew):
+    spot = [0.3, 1.5, 0.5]
+    base, clouds = Base(graph, spot), graph.record(PointCloud2, "doa/positions")
+
+    def send(message):
+        message.header.stamp = to_time(round((seconds_of(message) + skew) * 1e9))
+        base.odom.publish(message)
+
+    base.send, base.hops_a_chunk = send, hops
+    base.path = lambda time: driving()(max(time - 1, 0))
+    graph.start("run", *ON_TOPICS)
+    graph.wait_for_status("doa_search", ERROR)
+    with base.running():
+        base.call(voice(9))
+        wait_for(lambda: base.time > 8)
+    placed = [row for cloud in clouds for row in read_positions(cloud)[["x", "y"]].tolist()]
+    if skew:
+        assert len(clouds) > 50 and not placed and "clock" in graph.log
+    else:
+        assert math.dist(placed[-1], spot[:2]) < 0.2
 
 
 def test_a_topic_that_is_absent_of_another_type_or_misspelt(graph):

@@ -3,7 +3,7 @@
 import array
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
@@ -53,7 +53,7 @@ def advertise(graph, topic, qos=10):
 
 
 @contextmanager
-def streaming(publishers, data, byte_rate, chunk=1280, stamp=None):
+def streaming(publishers, data, byte_rate, chunk=1280, stamp=None, frame_id=""):
     """Publish `data` over and over in real time. `stamp` maps nanoseconds played to a stamp."""
     stop, start = threading.Event(), time.time_ns()
 
@@ -65,6 +65,7 @@ def streaming(publishers, data, byte_rate, chunk=1280, stamp=None):
             audio = AudioData(data=array.array("B", (data[at:] + data[:chunk])[:chunk]))
             stamped = AudioDataStamped(audio=audio)
             stamped.header.stamp = to_time(stamp(played) if stamp else start + played)
+            stamped.header.frame_id = frame_id
             for publisher in publishers:
                 publisher.publish(audio if publisher.msg_type is AudioData else stamped)
 
@@ -170,7 +171,8 @@ def test_silence_mp3_and_nonsense_are_explained_and_survived(graph, poses):
     with streaming([publisher], *encoded(40)):
         for bad, words in [
             (info(coding="mp3"), "format:=wave"),
-            (info(channels=1), "has 1 channel,"),
+            (info(channels=1), "4 times as many bytes"),
+            (info(channels=1, rate=4 * RATE), "has 1 channel,"),
             (info(channels=0), "1 to 64 channels"),
             (info(rate=0), "sample_rate must be"),
             (info("\x1b[2J"), "is not supported"),
@@ -185,6 +187,21 @@ def test_silence_mp3_and_nonsense_are_explained_and_survived(graph, poses):
             odd.header.stamp.sec, odd.header.stamp.nanosec = seconds, 2**32 - 1
             publisher.publish(odd)
         soon_hears(poses, 40)
+
+
+def test_a_second_array_on_the_topic_is_named_and_waits_for_the_first_to_end(graph, poses):
+    graph.start("run", "--source", "topic")
+    advertise(graph, "audio_info", LATCHED).publish(info())
+    head, base = ([advertise(graph, "audio_stamped")] for _ in range(2))
+    with ExitStack() as first, ExitStack() as second:
+        first.enter_context(streaming(head, *encoded(40), frame_id="head"))
+        soon_hears(poses, 40)
+        second.enter_context(streaming(base, *encoded(-100), frame_id="base"))
+        graph.wait_for_status("fcc_tdoa", WARN, "'head' is used, and not 'base'")
+        assert gap(angles_of(poses)[0], 40).max() < 2
+        first.close()
+        soon_hears(poses, -100)
+        assert poses[-1].header.frame_id == "base"
 
 
 def test_a_malformed_tdoa_never_kills_doa_search(graph, poses):

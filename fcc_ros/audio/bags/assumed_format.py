@@ -1,4 +1,4 @@
-"""The format of a bag's audio that has no audio_info: assumed and checked, as a topic's is."""
+"""The format of a bag's audio, announced or else assumed, and checked as a topic's is."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import Any
 
 from fcc_ros.audio.bags.decoding import Audio
 from fcc_ros.audio.chunks import Chunk
-from fcc_ros.audio.format_check import FormatCheck, stated_among
+from fcc_ros.audio.format_check import FormatCheck, as_stated, stated_among
+from fcc_ros.audio.info_check import InfoCheck
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import ArraySettings, StreamSettings
@@ -36,6 +37,22 @@ class AssumedFormat:
                 break
         if problem:
             raise FccError(problem)
+
+    def check_announced(self, announced: StreamFormat, chunks: Iterable[Audio]) -> StreamFormat:
+        """Return it, or what the settings correct it to. Raise FccError if the stamps refute it."""
+        check = InfoCheck(announced, as_stated(announced, self.format, self._stated))
+        for chunk in chunks:
+            check.add(Chunk(chunk.data, chunk.stamp or chunk.received, 0, chunk.received))
+            if not check.is_open:
+                break
+        if check.problem and chunk.stamp:
+            raise FccError(check.problem)
+        if check.problem:
+            self._warn(
+                f"the audio was not recorded at the pace of {announced}, as audio_info has it: "
+                "unless it was replayed at another speed, set sample_rate to the true one"
+            )
+        return check.format
 
     def watch(self, chunks: Iterable[Audio]) -> Iterator[Audio]:
         """Yield the chunks, and warn if the format turns out wrong, as it may after a silence."""

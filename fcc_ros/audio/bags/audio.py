@@ -18,6 +18,7 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.errors import FccError, shown
 
 _FIRST_CHUNKS = 16  # that show MP3, and the usual size
+_MOST_FRAMES = 8  # that are named
 
 
 class BagAudio:
@@ -40,6 +41,8 @@ class BagAudio:
         self.topic = topic = find_audio(bag.topics, name)
         self._info = None if topic.kind in SELF_DESCRIBED else find_info(bag.topics, topic)
         self._unreadable = 0
+        self._frame_id: str | None = given.get("audio_frame")  # or else the first chunk's
+        self._other_frames, self._names_others = set[str](), self._frame_id is None
         self.assumed: AssumedFormat | None = None
         announced = self._first_info()
         with closing(self._chunks()) as chunks:
@@ -47,12 +50,15 @@ class BagAudio:
             if not start:
                 raise FccError(self._no_audio())
             self.first = start[0]
-            if stream_format := start[0].format or announced:
-                self.format = stream_format
+            self._announced, assumed = (
+                start[0].format or announced,
+                AssumedFormat(array, given, warn),
+            )
+            if self._announced:
+                self.format = assumed.check_announced(self._announced, chain(start, chunks))
             else:
-                self.assumed = AssumedFormat(array, given, warn)
-                self.assumed.check_start(chain(start, chunks))
-                self.format = self.assumed.format
+                assumed.check_start(chain(start, chunks))
+                self.assumed, self.format = assumed, assumed.format
         self.timeline = Timeline(self.format)
         size = sum(len(chunk.data) for chunk in start) / len(start)
         self.length = round(topic.size * size / self.format.frame_bytes)
@@ -95,7 +101,8 @@ class BagAudio:
                     self._warn(
                         f"the stamps jump {'back' if self.timeline.stepped < 0 else 'ahead'} by "
                         f"{abs(self.timeline.stepped) / NANOSECONDS:.3f} s at {seconds:.1f} s, as "
-                        "when a clock is set or a bag loops. Times run on across such jumps"
+                        "when a clock is set, the recorder is paused for long or a bag loops. "
+                        "Times run on across such jumps"
                     )
             # The assembler sees a publisher that is never late, and takes a stamp of 0 for none.
             stamp = NANOSECONDS + time
@@ -125,7 +132,7 @@ class BagAudio:
     def _in_one_format(self) -> Iterator[Audio]:
         """Yield the chunks up to a change of the format, which a recording cannot follow."""
         for chunk in self.assumed.watch(self._chunks()) if self.assumed else self._chunks():
-            if (chunk.format or self.format) != self.format:
+            if chunk.format and chunk.format != self._announced:
                 self._warn(
                     f"the audio changes from {self.format} to {chunk.format}, and the rest is "
                     "left out: record a bag for each format"
@@ -141,9 +148,25 @@ class BagAudio:
                 announced = read_info(entry) or announced
             elif not (chunk := read_audio(entry)):
                 self._unreadable += 1
-            elif chunk.data:
+            elif chunk.data and self._is_of_our_frame(chunk):
                 mp3_check.check(chunk.data)
                 yield chunk._replace(format=announced) if announced else chunk
+
+    def _is_of_our_frame(self, chunk: Audio) -> bool:
+        """Another frame_id is another array, whose samples must not be spliced into this one's."""
+        if self._frame_id is None:
+            self._frame_id = chunk.frame_id
+        if chunk.frame_id == self._frame_id:
+            return True
+        if chunk.frame_id not in self._other_frames and len(self._other_frames) < _MOST_FRAMES:
+            self._other_frames.add(chunk.frame_id)
+            if self._names_others:
+                self._warn(
+                    f"{shown(self.topic.name)} has several publishers, so the audio of the frame "
+                    f"{shown(self._frame_id)} is used, and that of {shown(chunk.frame_id)} is left "
+                    "out: choose one with --audio-frame"
+                )
+        return False
 
     def _first_info(self) -> StreamFormat | None:
         """It also holds for the audio before it: audio_common may repeat it only every 5 s."""
@@ -151,6 +174,11 @@ class BagAudio:
         return next(filter(None, map(read_info, entries)), None)
 
     def _no_audio(self) -> str:
+        if self._other_frames:
+            return (
+                f"{shown(self.topic.name)} has no audio of the frame {shown(self._frame_id)}: give "
+                f"--audio-frame one of {shown(sorted(self._other_frames))}"
+            )
         if self._unreadable:
             return (
                 f"no message on {shown(self.topic.name)} is a {self.topic.kind} that can be read: "

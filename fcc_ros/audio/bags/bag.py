@@ -5,26 +5,29 @@ from __future__ import annotations
 import heapq
 import io
 import os
-import shutil
 import sys
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory, gettempdir
 from typing import NamedTuple
 
-from fcc_ros.audio.bags.compressed import ZSTD_MAGIC, decompress
+from fcc_ros.audio.bags.compressed import ZSTD_MAGIC, Decompressor
+from fcc_ros.audio.bags.copies import Copies
 from fcc_ros.audio.bags.mcap import Mcap
+from fcc_ros.audio.bags.paths import COMPRESSED
 from fcc_ros.audio.bags.ros1 import Ros1Bag
-from fcc_ros.audio.bags.sqlite import Sqlite, apply_log, log_of
+from fcc_ros.audio.bags.sqlite import Sqlite
 from fcc_ros.audio.bags.storage import MOST_BYTES, Message, Storage, Topic
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.errors import FccError, shown
 
 _FORMATS = (Mcap, Sqlite, Ros1Bag)
-_MOST_COPIES = 2  # one for the audio and one for the poses, which may be a file apart
 _MOST_OVERTAKEN = 32  # messages
+
+
+class _NoBagError(FccError):
+    """A file is of no use. The other parts of its bag may still be."""
 
 
 class Entry(NamedTuple):
@@ -40,21 +43,26 @@ class Bag:
     """Only reads its files. `topics` are those that have messages, in the order of their names."""
 
     def __init__(self, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
-        self._warn, self._damaged = warn, set[Path]()
-        self._copies: dict[Path, TemporaryDirectory[str]] = {}
+        self._warn, self._damaged, self._copies = warn, set[Path](), Copies(self._note_damage)
         self._channels: dict[Path, dict[int, tuple[str, str]]] = {}
-        sizes = Counter[tuple[str, str]]()
+        sizes, refused = Counter[tuple[str, str]](), dict[Path, _NoBagError]()
         try:
             for path in paths:
-                self._channels[path] = {}
-                with self._opened(path) as storage:
-                    for channel, topic in (storage.topics() if storage else {}).items():
-                        if topic.size:
-                            self._channels[path][channel] = key = _normalised(topic)
-                            sizes[key] += topic.size
+                try:
+                    with self._opened(path) as storage:
+                        topics = storage.topics() if storage else {}
+                except _NoBagError as error:
+                    refused[path], topics = error, {}
+                self._channels[path] = {n: _normalised(t) for n, t in topics.items() if t.size}
+                for channel, key in self._channels[path].items():
+                    sizes[key] += topics[channel].size
+            if len(refused) == len(paths):
+                raise refused[paths[0]]
         except BaseException:
             self.close()
             raise
+        for path, reason in refused.items():
+            warn(f"{shown(str(path))} is left out, because {reason}")
         self.topics = [Topic(*key, size) for key, size in sorted(sizes.items())]
 
     @property
@@ -73,21 +81,20 @@ class Bag:
                         yield Entry(wanted[channel], received, data, is_ros1)
 
     def close(self) -> None:
-        while self._copies:
-            self._copies.popitem()[1].cleanup()
+        self._copies.close()
 
     @contextmanager
     def _opened(self, path: Path) -> Iterator[Storage | None]:
         """Give the file's storage, or None if the file ends before its format shows."""
         try:
-            readable = self._readable(path)
+            readable = self._copies.readable(path, _start_of(path))
             if kind := _format_of(readable):
                 with closing(kind(readable)) as storage:
                     yield storage
             else:
                 yield None
         except OSError as error:
-            raise FccError(
+            raise _NoBagError(
                 f"cannot read {shown(str(path))}: {error.strerror}. Check the path"
             ) from None
         if not kind or storage.is_damaged:
@@ -101,40 +108,10 @@ class Bag:
                 "used: stop the recorder with Ctrl-C before the power goes, or copy the bag again"
             )
 
-    def _readable(self, path: Path) -> Path:
-        """Return the file, or a temporary copy if it is compressed or has a write-ahead log."""
-        if path not in self._copies:
-            is_compressed = _start_of(path).startswith(ZSTD_MAGIC)
-            if not (is_compressed or (log_of(path).is_file() and log_of(path).stat().st_size)):
-                return path
-            if len(self._copies) == _MOST_COPIES:
-                self._copies.pop(next(iter(self._copies))).cleanup()
-            try:
-                self._copies[path] = folder = TemporaryDirectory(prefix="fcc_ros-")
-                self._copy(path, Path(folder.name, "copy"), is_compressed)
-            except OSError as error:
-                raise FccError(
-                    f"it must be unpacked in {shown(gettempdir())}: {error.strerror}. Set TMPDIR "
-                    "to a folder with room for it"
-                ) from None
-        return Path(self._copies[path].name, "copy")
-
-    def _copy(self, path: Path, copy: Path, is_compressed: bool) -> None:
-        if is_compressed:
-            with path.open("rb") as source, copy.open("wb") as target:
-                is_whole = decompress("zstd", source, sys.maxsize, target, sys.maxsize)
-        else:
-            shutil.copyfile(path, copy)
-            shutil.copyfile(log_of(path), log_of(copy))
-            apply_log(copy)
-            is_whole = False  # a recorder that ends in order leaves no log
-        if not is_whole:
-            self._note_damage(path)
-
 
 def _start_of(path: Path) -> bytes:
     if os.path.exists(path) and not os.path.isfile(path):
-        raise FccError("a bag must be an ordinary file, and no pipe: save it first")
+        raise _NoBagError("a bag must be an ordinary file, and no pipe: save it first")
     with path.open("rb") as file:
         return file.read(max(len(kind.MAGIC) for kind in _FORMATS))
 
@@ -147,7 +124,13 @@ def _format_of(path: Path) -> type[Storage] | None:
     magics = (ZSTD_MAGIC, *(kind.MAGIC for kind in _FORMATS))
     if any(magic.startswith(start.rstrip(b"\0")) for magic in magics):
         return None
-    raise FccError("it is neither MCAP, SQLite nor a ROS 1 bag of version 2.0: check the path")
+    if path.suffix == COMPRESSED:
+        raise _NoBagError(
+            "it has no zstd header, and may go on from an earlier part: give the bag's whole folder"
+        )
+    raise _NoBagError(
+        "it is neither MCAP, SQLite nor a ROS 1 bag of version 2.0: check the path, or the copy"
+    )
 
 
 def _normalised(topic: Topic) -> tuple[str, str]:
@@ -171,7 +154,7 @@ def _plain(messages: Iterable[Message]) -> Iterator[Message]:
             yield from (each for *_, each in sorted(waiting))
             waiting.clear()
         plain = io.BytesIO()
-        decompress("zstd", io.BytesIO(message.data), len(message.data), plain, MOST_BYTES)
+        Decompressor("zstd").run(io.BytesIO(message.data), sys.maxsize, plain.write, MOST_BYTES)
         heapq.heappush(waiting, (message.received, number, message._replace(data=plain.getvalue())))
         if len(waiting) > _MOST_OVERTAKEN:
             yield heapq.heappop(waiting)[2]

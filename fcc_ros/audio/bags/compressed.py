@@ -5,7 +5,6 @@ from __future__ import annotations
 import bz2
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import IO, Any
 
 from lz4.frame import LZ4FrameDecompressor
@@ -18,7 +17,7 @@ else:
     from backports import zstd
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+METHODS: dict[str, Callable[[], Any]] = {
     "zstd": zstd.ZstdDecompressor,
     "lz4": LZ4FrameDecompressor,
     "bz2": bz2.BZ2Decompressor,
@@ -27,26 +26,34 @@ _CORRUPT = (zstd.ZstdError, RuntimeError, OSError)  # of the three, in that orde
 _PIECE = 1 << 16  # bytes, in and out
 
 
-def decompress(method: str, source: IO[bytes], size: int, target: IO[bytes], most: int) -> bool:
-    """Write what the next `size` bytes hold, up to about `most`. Return whether they are whole."""
-    if method not in _DECOMPRESSORS:
-        raise FccError(
-            f"it is compressed with {shown(method)}, which is unknown: convert it to zstd or lz4"
-        )
-    decompressor, data = _DECOMPRESSORS[method](), b""
-    while most >= 0:
-        if not data and (decompressor.needs_input or decompressor.eof):
-            data = source.read(min(size, _PIECE))
-            size -= len(data)
-            if not data:
-                return decompressor.eof
-        if decompressor.eof:  # and another frame follows
-            decompressor = _DECOMPRESSORS[method]()
-        plain = None
-        with suppress(*_CORRUPT):
-            plain = decompressor.decompress(data, _PIECE)
-        if plain is None:
-            break
-        most -= target.write(plain)
-        data = decompressor.eof and decompressor.unused_data or b""
-    return False
+class Decompressor:
+    """One context, which may be fed from several files in turn. is_corrupt: it has given up."""
+
+    def __init__(self, method: str) -> None:
+        if method not in METHODS:
+            raise FccError(
+                f"it is compressed with {shown(method)}, which is unknown: use zstd or lz4"
+            )
+        self._new, self.is_corrupt = METHODS[method], False
+        self._context = self._new()
+
+    def run(
+        self, source: IO[bytes], size: int, write: Callable[[bytes], int], most: int = sys.maxsize
+    ) -> bool:
+        """Write what the next `size` bytes hold, up to about `most`. Return if a frame ends."""
+        data = b""
+        while most >= 0 and not self.is_corrupt:
+            if not data and (self._context.needs_input or self._context.eof):
+                data = source.read(min(size, _PIECE))
+                size -= len(data)
+                if not data:
+                    return self._context.eof
+            if self._context.eof:  # and another frame follows
+                self._context = self._new()
+            try:
+                plain = self._context.decompress(data, _PIECE)
+            except _CORRUPT:
+                plain, self.is_corrupt = b"", True
+            most -= write(plain)
+            data = self._context.eof and self._context.unused_data or b""
+        return False

@@ -62,6 +62,7 @@ class Audio(NamedTuple):
     data: bytes
     stamp: int
     received: int
+    frame_id: str = ""
     format: StreamFormat | None = None
 
 
@@ -81,19 +82,19 @@ class StampedPose(NamedTuple):
 def read_audio(entry: Entry) -> Audio | None:
     if (message := _deserialise(entry)) is None:
         return None
-    stamp = 0
+    stamp, frame_id = 0, ""
     if hasattr(message, "header"):
-        stamp, message = _stamp_of(message), message.audio
+        stamp, frame_id, message = _stamp_of(message), message.header.frame_id, message.audio
     if entry.topic.kind not in SELF_DESCRIBED:
-        return Audio(message.data.tobytes(), stamp, entry.received)
+        return Audio(message.data.tobytes(), stamp, entry.received, frame_id)
     for name, (sample_format, dtype, offset, factor) in _ARRAYS.items():
         if len(values := getattr(message.audio_data, name, ())):
             samples = (np.asarray(values, dtype) - offset) * factor
             described = format_from_info(
                 "", sample_format, message.info.rate, message.info.channels
             )
-            return Audio(samples.tobytes(), stamp, entry.received, described)
-    return Audio(b"", stamp, entry.received)
+            return Audio(samples.tobytes(), stamp, entry.received, frame_id, described)
+    return Audio(b"", stamp, entry.received, frame_id)
 
 
 def read_info(entry: Entry) -> StreamFormat | None:

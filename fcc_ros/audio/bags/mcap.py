@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 import struct
+import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
-from fcc_ros.audio.bags.chunked import ChunkedStorage
+from fcc_ros.audio.bags.chunked import ChunkedStorage, Record
 from fcc_ros.audio.bags.storage import (
     MALFORMED,
     Message,
@@ -19,27 +22,23 @@ from fcc_ros.audio.bags.storage import (
 )
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX, _STATISTICS = 2, 3, 4, 5, 6, 7, 11
+_DATA_END = 15  # the last opcode that is defined
 _HEAD = struct.Struct("<BQ")  # a record's opcode and size
 _INDEX_HEAD = struct.Struct("<BQH")  # and a message index's channel
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, log time
-_CHUNK_HEAD = struct.Struct("<28xI")  # the length of the compression's name
+_CHUNK_HEAD = struct.Struct("<24xII")  # its records' CRC, and the length of the compression's name
 _ID, _IDS, _COUNT, _SIZE = map(struct.Struct, ("<H", "<HH", "<HQ", "<Q"))
 _END = struct.Struct("<BQQ12x8s")  # the footer with the summary's start, and the magic
 _STATISTICS_HEAD = 42  # bytes before the channels' counts
 _LONGEST_METHOD = 32  # bytes
+_LONGEST_RECORD = 1 << 40  # bytes; garbage in place of a size is nearly always more
+_PIECE = 1 << 16  # bytes
 _ROS1_PROFILE = b"\4\0\0\0ros1"  # at the start of the header of a file converted from ROS 1
-
-
-class _Record(NamedTuple):
-    """Its content is the next `size` bytes of `source`."""
-
-    opcode: int
-    size: int
-    source: IO[bytes]
 
 
 class Mcap(ChunkedStorage):
     MAGIC = b"\x89MCAP0\r\n"
+    START = re.compile(rb"(?=[\3-\6](?!\0{4}).{4}\0{4})", re.DOTALL)
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -58,7 +57,7 @@ class Mcap(ChunkedStorage):
         return self._topics_from(len(self.MAGIC))
 
     def messages(self, channels: Collection[int]) -> Iterator[Message]:
-        for opcode, size, source in self._records(len(self.MAGIC), channels):
+        for opcode, source, _, size, _ in self._records(len(self.MAGIC), channels):
             if opcode == _MESSAGE and size >= _MESSAGE_HEAD.size:
                 channel, received = _MESSAGE_HEAD.unpack(source.read(_MESSAGE_HEAD.size))
                 if channel in channels:
@@ -68,7 +67,7 @@ class Mcap(ChunkedStorage):
         kinds: dict[int, str] = {}
         channels: dict[int, tuple[str, int]] = {}
         counts, stated = Counter[int](), dict[int, int]()
-        for opcode, size, source in self._records(start, None):
+        for opcode, source, _, size, _ in self._records(start, None):
             try:
                 if opcode == _MESSAGE:
                     counts[_ID.unpack(source.read(_ID.size))[0]] += 1
@@ -88,32 +87,33 @@ class Mcap(ChunkedStorage):
             for channel, (name, schema) in channels.items()
         }
 
-    def _records(self, start: int, channels: Collection[int] | None) -> Iterator[_Record]:
+    def _records(self, start: int, channels: Collection[int] | None) -> Iterator[Record]:
         """Yield whole records, also from the chunks that may hold `channels`. None is any."""
         for record in self._walk(self._file, start, self._size):
-            if record.opcode == _FOOTER:
+            if record.opcode == _FOOTER and record.end + len(self.MAGIC) >= self._size:
                 return
             if record.opcode != _CHUNK:
                 yield record
-                continue
-            begin = self._file.tell()
-            if channels is None or self._may_hold(begin + record.size, channels):
-                try:
-                    yield from self._in_chunk(begin, begin + record.size)
-                except MALFORMED:
-                    self.is_damaged = True
+            elif channels is None or self._may_hold(record.end, channels):
+                yield from self._in_chunk(record)
 
-    def _walk(self, source: IO[bytes], at: int, end: int) -> Iterator[_Record]:
-        """Yield the records up to `end`. Only a chunk is of use if it is cut off."""
-        while at < end:
-            source.seek(at)
-            opcode, size = _HEAD.unpack(source.read(_HEAD.size).ljust(_HEAD.size, b"\xff"))
-            left, at = end - at - _HEAD.size, at + _HEAD.size + size
-            self.is_damaged |= size > left or not opcode
-            if not opcode:  # a file system fills what it had no time to write with zeros
-                return
-            if size <= left or (opcode == _CHUNK and left > 0):
-                yield _Record(opcode, min(size, left), source)
+    def _head_at(self, source: IO[bytes], at: int) -> Record | None:
+        source.seek(at)
+        opcode, size = _HEAD.unpack(source.read(_HEAD.size).ljust(_HEAD.size, b"\xff"))
+        # A file system fills what it had no time to write with zeros.
+        if not opcode or size > _LONGEST_RECORD:
+            return None
+        record = Record(opcode, source, at + _HEAD.size, size)
+        if opcode == _CHUNK:
+            with suppress(*MALFORMED):
+                _, method, length = _read_chunk_head(source)
+                if source.tell() + length == record.end and re.fullmatch(r"[\w-]*", method):
+                    return record
+            return None
+        return record
+
+    def _is_chunk(self, record: Record) -> bool:
+        return record.opcode == _CHUNK
 
     def _may_hold(self, at: int, channels: Collection[int]) -> bool:
         """Ask the indexes at a chunk's end, of which each of its channels has one, if any has."""
@@ -122,22 +122,35 @@ class Mcap(ChunkedStorage):
             self._file.seek(at)
             opcode, size, channel = _INDEX_HEAD.unpack(self._file.read(_INDEX_HEAD.size))
             if opcode != _MESSAGE_INDEX:
-                return at == first or not opcode
+                return at == first or not _FOOTER <= opcode <= _DATA_END  # or they are damaged
             if channel in channels:
                 break
             at += _HEAD.size + size
         return True
 
-    def _in_chunk(self, begin: int, end: int) -> Iterator[_Record]:
-        file = self._file
-        file.seek(begin)
-        length = _CHUNK_HEAD.unpack(file.read(_CHUNK_HEAD.size))[0]
-        method = text_of(file.read(min(length, _LONGEST_METHOD)))
-        size = min(_SIZE.unpack(file.read(_SIZE.size))[0], end - file.tell())
-        if length > _LONGEST_METHOD or size < 0 or "\0" in method:
-            self.is_damaged = True
-        elif not method:
-            yield from self._walk(file, file.tell(), file.tell() + size)
-        else:
-            with self._decompressed(method, size) as (records, last):
-                yield from self._walk(records, 0, last)
+    def _in_chunk(self, chunk: Record) -> Iterator[Record]:
+        """A wrong checksum does not say which message is wrong, so none of them is used."""
+        self._file.seek(chunk.start)
+        checksum, method, length = _read_chunk_head(self._file)
+        start = self._file.tell()
+        is_cut_off = start + length > chunk.end
+        with self._unpacked(method, start, chunk.end - start) as records:
+            if checksum and not is_cut_off and _checksum_of(records) != checksum:
+                self.is_damaged = True
+            else:
+                yield from self._walk(records.source, records.start, records.end)
+
+
+def _read_chunk_head(source: IO[bytes]) -> tuple[int, str, int]:
+    """Return the CRC of a chunk's records or 0, their compression, and their size in the file."""
+    checksum, length = _CHUNK_HEAD.unpack(source.read(_CHUNK_HEAD.size))
+    method = text_of(source.read(min(length, _LONGEST_METHOD)))
+    return checksum, method, _SIZE.unpack(source.read(_SIZE.size))[0]
+
+
+def _checksum_of(records: Record) -> int:
+    checksum = 0
+    records.source.seek(records.start)
+    for at in range(records.start, records.end, _PIECE):
+        checksum = zlib.crc32(records.source.read(min(records.end - at, _PIECE)), checksum)
+    return checksum

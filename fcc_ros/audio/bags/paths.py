@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
@@ -42,7 +43,9 @@ def _is_whole(path: Path) -> bool:
 
 def _files_in(folder: Path, warn: Callable[[str], None]) -> list[Path]:
     try:
-        present = sorted((path.name for path in folder.iterdir() if _is_part(path)), key=by_number)
+        # macOS puts a hidden file beside each one that it copies.
+        parts = (path.name for path in folder.iterdir() if _is_part(path))
+        present = sorted((name for name in parts if not name.startswith("._")), key=by_number)
     except OSError as error:
         raise FccError(
             f"cannot read {shown(str(folder))}: {error.strerror}. Check the path"
@@ -61,7 +64,20 @@ def _files_in(folder: Path, warn: Callable[[str], None]) -> list[Path]:
         return list(found.values())
     if missing:
         warn(f"{shown(str(folder))} lacks {shown(missing)}: copy the whole bag again")
-    return [found[name] for name in listed if name in found]
+    # The list may be older than the last parts. A file with another stem is another recording's.
+    stems = {_stem_of(name) for name in listed}
+    if strays := [name for name in found if _stem_of(name) not in stems]:
+        warn(
+            f"{shown(strays)} in {shown(str(folder))} are left out, because {_METADATA} does not "
+            "list them: give them by their own names"
+        )
+    names = [name for name in found if name not in strays]
+    return [found[name] for name in (listed if {*names} <= {*listed} else names) if name in found]
+
+
+def _stem_of(name: str) -> str:
+    """Return a part's name without its number."""
+    return re.sub(r"_\d+(?=\.[a-z0-9]+$)", "", name)
 
 
 def _listed_in(metadata: Path) -> list[str]:

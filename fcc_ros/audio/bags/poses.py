@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fcc_ros.audio.bags.audio import BagAudio
 from fcc_ros.audio.bags.bag import Bag
 from fcc_ros.audio.bags.decoding import StampedPose, read_pose
+from fcc_ros.audio.bags.pose_clock import PoseClock
 from fcc_ros.audio.bags.topics import find_poses
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.dsp.localizer import KeywordPipeline
@@ -18,12 +19,16 @@ from fcc_ros.errors import FccError, shown
 
 
 class BagPoses:
-    """Reads the bag a second time, so it does not matter how far from their audio the poses lie."""
+    """Reads the bag a second time, so it does not matter how far from their audio the poses lie.
+
+    offset: seconds to add to their stamps. Without it, their clock is checked.
+    """
 
     def __init__(
         self,
         bag: Bag,
         name: str,
+        offset: float | None,
         audio: BagAudio,
         pipeline: KeywordPipeline,
         warn: Callable[[str], None],
@@ -40,7 +45,12 @@ class BagPoses:
         self._poses, self._frames = pipeline.follow_poses().poses, first.frames
         self._last: float | None = None  # the time of the last pose, in the recording
         self._stepped = 0  # as the timeline's, once the poses have made the same steps
+        self._clock: PoseClock | None = None
+        if offset is not None:
+            self._offset = -round(offset * NANOSECONDS)
+            return
         self._offset = _clock_offset(first, audio)
+        self._clock = PoseClock(filter(None, map(read_pose, bag.read([topic]))), self._offset)
         if self._offset:
             warn(
                 f"the stamps on {shown(topic.name)} are {abs(self._offset) / NANOSECONDS:.1f} s "
@@ -52,6 +62,8 @@ class BagPoses:
         """Add the poses for the next samples (n, channels), and return those."""
         rate, taken = self._delays.plan.framing.sample_rate, self._delays.samples_taken
         begin, end = taken / rate, (taken + len(samples)) / rate
+        if self._clock:
+            self._clock.look(self._timeline.arrivals)
         while pose := self._next:
             time, last = self._time_of(pose, end), self._last
             # The very first pose goes early, so that the pipeline can say why it has no use for it.
@@ -63,7 +75,9 @@ class BagPoses:
             if pose.frames != self._frames:
                 self._frames = pose.frames
                 self._poses.break_run()
-            if last is None or time > begin - OTHER_CLOCK:
+            if self._clock and self._clock.problem:
+                self._poses.refuse(self._clock.problem)
+            elif last is None or time > begin - OTHER_CLOCK:
                 self._poses.add(time, pose.position, pose.orientation)
             self._last, self._next = time, next(self._coming, None)
         return samples

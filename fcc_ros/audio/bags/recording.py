@@ -13,16 +13,17 @@ from fcc_ros.audio.bags.poses import BagPoses
 from fcc_ros.audio.pcm import Piece
 from fcc_ros.audio.recording import check_channels, check_length
 from fcc_ros.config.mic_array import MicArray
-from fcc_ros.config.settings import BlockSettings
+from fcc_ros.config.settings import BlockSettings, Setting
 from fcc_ros.dsp.framing import Framing
 from fcc_ros.dsp.localizer import KeywordPipeline
 from fcc_ros.errors import FccError, shown
 
+_OFFSET = Setting(0.0, "Added to the poses' stamps.", unit="s", bounds=(-1e10, 1e10))
 _MONO_CURE = "publish all of the array's channels, or choose another --audio-topic"
 
 
 class CheckedBag:
-    """label: names it in a message. given: the settings, and any `audio_topic`.
+    """label: names it in a message. given: the settings, and the flags that choose from a bag.
 
     is_assumed: the bag does not state its format.
     """
@@ -35,7 +36,8 @@ class CheckedBag:
         given: Mapping[str, Any],
         warn: Callable[[str], None],
     ) -> None:
-        self._label, self._warn = label, warn
+        self._label, self._warn, offset = label, warn, given.get("pose_offset")
+        self._pose_offset = None if offset is None else _OFFSET.check("--pose-offset", offset)
         with ExitStack() as on_failure:
             with self._named():
                 self._bag = on_failure.enter_context(closing(Bag(paths, warn)))
@@ -58,7 +60,7 @@ class CheckedBag:
 
     def poses_for(self, pipeline: KeywordPipeline, topic: str) -> BagPoses:
         with self._named():
-            return BagPoses(self._bag, topic, self._audio, pipeline, self._warn)
+            return BagPoses(self._bag, topic, self._pose_offset, self._audio, pipeline, self._warn)
 
     @contextmanager
     def _named(self) -> Iterator[None]:

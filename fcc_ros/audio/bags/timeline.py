@@ -23,7 +23,8 @@ _FEW = 4  # chunks that may all be late by chance
 _JITTER_FACTOR = 4  # standard deviations; the floor of 16 chunks scatters by about 0.6
 _LEAST_ARRIVAL_TOLERANCE = 20_000_000  # for a network, which may get slower by that for good
 _LEAST_DRIFT = 1_000_000  # less is the stamps' rounding, and harms no pose
-_LONGEST_GAP = 3600 * NANOSECONDS  # a longer one is a clock that was set
+# A clock that is set ahead moves the recorder's times too, and so looks just like lost audio.
+_LONGEST_GAP = 60 * NANOSECONDS
 _CLOCK_SLACK = 5 * NANOSECONDS  # by which a gap may exceed the time that the recorder saw pass
 
 
@@ -40,10 +41,12 @@ class Timeline:
 
     origin: follows the drift between the sound card and the stamps' clock.
     stepped: the sum of that clock's steps.
+    arrivals: of the last chunks, the stamp of each one's end, and when it was recorded.
     """
 
     def __init__(self, stream_format: StreamFormat) -> None:
         self.origin = self.stepped = 0
+        self.arrivals: deque[tuple[int, int]] = deque(maxlen=_MOST_AHEAD)
         self._format = stream_format
         self._ahead: deque[Audio] = deque()
         self._lags: deque[int] = deque(maxlen=_BEHIND)
@@ -104,6 +107,8 @@ class Timeline:
             self.origin = floor
         placed = Placed(chunk.data, self._lost + self._duration(self._bytes), step != 0)
         self._last = self._ahead.popleft()
+        end = self.start_of(chunk) + self._duration(len(chunk.data))
+        self.arrivals.append((end, chunk.received))
         self._bytes += len(chunk.data)
         self._bytes_ahead -= len(chunk.data)
         return placed
