@@ -35,11 +35,18 @@ def walk(array, azimuth_at=None, elevation=20, distance=1.5, sound=TALK, echoes=
         ]
         ways = np.linalg.norm(mouths[:, None] - array.positions, axis=-1)[:, None]
         late = (ways - ways.mean(axis=2, keepdims=True)) / 343 * RATE
-        responses = distance / ways * np.exp(-2j * np.pi * np.fft.rfftfreq(FRAME)[:, None] * late)
+        responses = (
+            np.reshape(distance, (-1, 1, 1))
+            / ways
+            * np.exp(-2j * np.pi * np.fft.rfftfreq(FRAME)[:, None] * late)
+        )
     samples = np.zeros((len(sound), array.mic_count))
     heard = np.fft.irfft(np.fft.rfft(frames)[..., None] * responses, axis=1)
     for start, frame in zip(starts, heard, strict=True):
         samples[start : start + FRAME] += frame
     tail = echoes * (np.arange(6400) > 200) * np.logspace(0, -3, 6400)
-    tail = tail[:, None] * diffuse(len(tail), 0, array)
-    return with_hiss(samples + fftconvolve(sound[:, None], tail, axes=0)[: len(sound)], 3e-4)
+    for start in range(0, len(sound), 4000):  # the echoes change with each stride
+        response = tail[:, None] * diffuse(len(tail), start, array)
+        heard = fftconvolve(sound[start : start + 4000, None], response, axes=0)
+        samples[start : start + len(heard)] += heard[: len(sound) - start]
+    return with_hiss(samples, 3e-4)

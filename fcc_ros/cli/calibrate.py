@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.recordings import LiveRecording, Recording, array_from, given_settings
 from fcc_ros.cli.terminal import say
 from fcc_ros.config.limits import MAX_CHANNEL_DELAY
@@ -37,6 +38,7 @@ def calibrate(arguments: argparse.Namespace) -> None:
         raise FccError("--walk-elevation-deg and --plot belong to a walk: add --walk")
     given, path = given_settings(arguments), to_path(arguments.output)
     array, sides = array_from(given), _sides_of(arguments)
+    check_not_an_input(path, arguments)
     check_writable(path, arguments.force)
 
     find = _from_four_sounds if sides == SIDES else _from_two_sounds

@@ -10,6 +10,7 @@ from typing import Any
 
 from fcc_ros.cli import walk_report
 from fcc_ros.cli.hardware import UNMEASURED, find_stream
+from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.recordings import Recording, array_from, given_settings
 from fcc_ros.cli.terminal import say
 from fcc_ros.cli.walk_guide import LiveWalk, guide
@@ -41,6 +42,7 @@ def calibrate_by_walk(arguments: argparse.Namespace) -> None:
     # The usual few seconds are no walk, so only a longer duration is a limit.
     limit = DURATION.check("duration", arguments.duration)
     limit = min(limit, const.MAX_WALK) if limit > DURATION.default else const.MAX_WALK
+    check_not_an_input(path, arguments)
     check_writable(path, arguments.force)
     plot = WalkPlot(arguments.plot) if arguments.plot is not None else None
 

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from fcc_ros.cli.terminal import print_table
+from fcc_ros.dsp.calibration.walk.audio import Indices
 from fcc_ros.dsp.calibration.walk.matching import Match, describe_match
 from fcc_ros.dsp.calibration.walk.self_calibration import Calibration, Task
-from fcc_ros.dsp.calibration.walk.trace import Indices
 from fcc_ros.dsp.records import Floats
 from fcc_ros.errors import printable
 
@@ -45,8 +45,8 @@ def _findings(found: Calibration, task: Task) -> list[str]:
     if array.sphere_radius:
         lines.append(f"The sound goes round a body, of radius {1000 * array.sphere_radius:.0f} mm.")
     lines.append(
-        f"Expect azimuths within {math.ceil(math.degrees(found.error))}°, by steps that the fit "
-        f"did not use. The front is where you stood at {found.times[0]:.1f} s."
+        f"Expect azimuths within {math.ceil(math.degrees(found.error))}°. "
+        f"The front is where you stood at {found.times[0]:.1f} s."
     )
     if not isinstance(match, Match) or match.mirror:
         lines.append(

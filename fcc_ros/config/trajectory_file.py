@@ -20,9 +20,7 @@ COLUMNS = ("time", "x", "y", "z", "qx", "qy", "qz", "qw")
 _FORM = f"each line must be `{' '.join(COLUMNS)}`"
 _COMMENT = re.compile(r"#|//|^\s*%")
 _CELL = re.compile(r"[^\s,;|]+")
-_NO_NAME = re.compile(
-    r"\[.*?\]|\(.*?\)|[#%]|//|^[^\[(]*: "
-)  # a unit, a mark or a label
+_NO_NAME = re.compile(r"\[.*?\]|\(.*?\)|[#%]|//|^[^\[(]*: ")  # a unit, a mark or a label
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 _MARKS = str.maketrans({"\u2212": "-", "\u2013": "-", '"': None, "'": None})
 

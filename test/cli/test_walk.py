@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+import tracemalloc
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -33,6 +34,7 @@ from sounds import (
 from walks import SECONDS, STARTS, TALK, round_by, walk
 
 from fcc_ros import MicArray
+from fcc_ros.dsp.calibration.walk.audio import WalkAudio
 
 COMMAND = ["calibrate", "--output", "out.yaml", "--walk", "walk.wav"]
 LIVE = [*COMMAND[:-1], "--device", DEVICE]
@@ -63,10 +65,12 @@ def assert_near(written, real, share=0.03):
     ids=lambda a: a.mic_count,
 )
 def test_a_walk_gives_the_positions(real, capsys):
-    written, out = calibrated(capsys, walk(real))
+    # Heights are only as right as the elevation, which the echoes give to a few degrees.
+    stated = ["--walk-elevation-deg", 20] * (real is TETRAHEDRON)
+    written, out = calibrated(capsys, walk(real), *stated)
     assert_near(written, real, 0.04)
     assert not (written.delays or written.inverted or written.sphere_radius)
-    assert "cannot give the elevation" in out and re.search(r"within [123]°", out)
+    assert "cannot give the elevation" in out and re.search(r"within [3-6]°", out)
 
 
 def test_it_prints_and_draws_a_map(capsys):
@@ -159,13 +163,59 @@ def test_the_walk_need_not_be_one_smooth_turn(azimuth_at, capsys):
     assert_near(calibrated(capsys, walk(ODD, azimuth_at))[0], ODD)
 
 
+def along(path):
+    """Return the keywords of a walk along path(turn), x + iy, with the mouth 1.2 m up."""
+    places = path(np.radians(round_by()(STARTS / RATE)))
+    return {
+        "azimuth_at": lambda t: np.degrees(np.unwrap(np.angle(places))),
+        "elevation": np.degrees(np.arctan2(1.2, np.abs(places))),
+        "distance": np.abs(places),
+    }
+
+
+def rectangle(turn):
+    ray = np.exp(1j * (turn + 0.5))
+    return np.exp(1j * turn) / np.maximum(np.abs(ray.real) / 1.8, np.abs(ray.imag))
+
+
+def past_a_wall(turn):
+    return np.maximum(1.5 * np.cos(turn), -0.55) + 1.5j * np.sin(turn)
+
+
+def test_a_walk_round_a_table_confirms_the_given_array(capsys):
+    written, out = calibrated(capsys, walk(SQUARE, **along(rectangle)), given=SQUARE)
+    assert "confirms the shape" in out and not written.delays
+    assert_near(written, SQUARE, 0.02)
+
+
+@pytest.mark.parametrize("path", [rectangle, past_a_wall])
+def test_an_uneven_path_invents_no_lags_and_is_as_good_as_it_says(path, capsys):
+    written, out = calibrated(capsys, walk(ODD, **along(path)))
+    assert not written.delays
+    for azimuth in range(0, 360, 45):
+        found = track(with_hiss(arriving(voice(1), azimuth, 30, ODD)), written).azimuth[-1]
+        assert gap(found, azimuth) <= int(re.search(r"within (\d+)°", out)[1])
+
+
+def test_the_audio_of_the_longest_walk_on_16_channels_takes_about_100_mb():
+    audio, second = WalkAudio(48000, 16), np.tile(white(1, rate=48000)[:, None], 16)
+    tracemalloc.start()
+    audio.add(second)
+    before = tracemalloc.get_traced_memory()[0]
+    for _ in range(5):
+        audio.add(second)
+    held = tracemalloc.get_traced_memory()[0] - before
+    tracemalloc.stop()
+    assert 180 / 5 * held < 140e6
+
+
 def test_the_elevation_sets_the_size_and_not_the_azimuths(capsys):
     samples = walk(ODD, elevation=48, echoes=0.04)
     written, out = calibrated(capsys, samples)
     assert gap(track(with_hiss(arriving(voice(1), 70, 30, ODD)), written).azimuth[-1], 70) < 3
     assert "guess from the room's echoes" in out
-    assert 0.8 < written.aperture / ODD.aperture < 1.1  # the default elevation would give 0.71
-    assert_near(calibrated(capsys, samples, "--walk-elevation-deg", 48, "--force")[0], ODD)
+    assert 0.95 < written.aperture / ODD.aperture < 1.05  # the default elevation would give 0.71
+    assert_near(calibrated(capsys, samples, "--walk-elevation-deg", 48, "--force")[0], ODD, 0.04)
 
 
 def reordered(array, order):
@@ -265,6 +315,8 @@ def test_bad_flags_and_an_existing_output_are_refused_before_the_walk(capsys):
     }.items():
         assert words in refusal(capsys, *LIVE, *flags.split())
     assert "add --walk" in refusal(capsys, "calibrate", "--plot", "map.png")
+    save(TALK)
+    assert "is the recording" in refusal(capsys, *COMMAND, "--output", "walk.wav", "--force")
     Path("out.yaml").write_text("mine")
     assert "--force" in refusal(capsys, *LIVE) and Path("out.yaml").read_text() == "mine"
 

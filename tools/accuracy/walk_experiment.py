@@ -23,6 +23,7 @@ from fcc_ros import Localizer, MicArray
 from fcc_ros.cli.main import main as fcc_ros
 
 KINDS = ("board on a table", "board on the floor", "wide", "uneven heights", "head")
+PATHS = ("a circle", "a rectangle", "past a wall")
 STANDS, STAND, TALK = 6, 1.8, 1.3  # the test's talkers, and the seconds for each and of its speech
 FRAME = 256  # samples, in which a head's response stands still
 
@@ -82,6 +83,34 @@ def draw_array(rng: np.random.Generator, kind: str) -> tuple[Array, float]:
     return rng.permutation(mics - mics.mean(axis=0)), 0.0
 
 
+def path_of(index: int) -> str:
+    return PATHS[index // len(KINDS) % len(PATHS)]
+
+
+def draw_path(rng: np.random.Generator, name: str, wall: float) -> Array:
+    """Return (knots,), x + iy from the array: a stand on +x, and one turn at an uneven pace.
+
+    wall: the metres from the array to the wall behind it, which the walker keeps 0.35 m from.
+    """
+    rays = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
+    distances = np.full(len(rays), rng.uniform(1.4, 2))
+    if name == "a rectangle":  # turned anyhow, with the robot off its middle
+        turned = rays * np.exp(1j * rng.uniform(0, np.pi))
+        sides = np.array([rng.uniform(1.4, 2), rng.uniform(1, 1.4)]) + rng.uniform(
+            -0.2, 0.2, (2, 2)
+        )
+        along = np.c_[turned.real, turned.imag]
+        distances = 1 / np.c_[along / sides[0], -along / sides[1]].max(axis=1)
+    distances = 1 / np.maximum(1 / distances, -rays.real / (wall - 0.35))
+    pace = 1 + 0.4 * np.sin(rng.uniform(1, 2) * KNOTS + rng.uniform(0, 6))
+    gone = np.cumsum(pace * (KNOTS > 2.3) * (KNOTS < 10.6))
+    lengths = np.r_[0, np.cumsum(np.abs(np.diff(distances * rays)))]
+    path = np.interp(gone / gone[-1] * lengths[-1], lengths, distances * rays)
+    sway = rng.uniform(0.05, 0.25) * np.sin(rng.uniform(0.5, 1.5) * KNOTS + rng.uniform(0, 6))
+    path *= 1 + sway / np.abs(path).max()
+    return np.maximum(path.real, 0.35 - wall) + 1j * path.imag
+
+
 def make_walk(index: int, seed: int) -> Walk:
     rng, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
     mics, radius = draw_array(rng, kind)
@@ -91,8 +120,7 @@ def make_walk(index: int, seed: int) -> Walk:
     room.place[:] = *rng.uniform(2.7, room.size[:2] - 2.7), height
     room.rt60, mouth = rng.uniform(0.3, 0.7), rng.uniform(1.4, 1.7) - height
 
-    def path(angles: Array, distances: Array) -> Array:
-        level = distances * np.exp(1j * angles)
+    def at_mouth(level: Array) -> Array:
         return room.place + np.c_[level.real, level.imag, mouth + 0 * KNOTS]
 
     def speech(talks: Array) -> Array:
@@ -100,22 +128,22 @@ def make_walk(index: int, seed: int) -> Walk:
             talks, fade, "same"
         )
 
-    fade = np.hanning(161) / 80
-    pace = (KNOTS > 2.3) * (KNOTS < 10.6) * (1 + 0.4 * np.sin(rng.uniform(1, 2) * KNOTS + index))
-    distance, pause = rng.uniform(1.4, 2), rng.uniform(3, 9)
-    sway = rng.uniform(0.05, 0.25) * np.sin(rng.uniform(0.5, 1.5) * KNOTS + rng.uniform(0, 6))
-    way = path(2 * np.pi * np.cumsum(pace) / pace.sum(), distance + sway)
+    fade, pause, clear = np.hanning(161) / 80, rng.uniform(3, 9), room.place.copy()
+    if path_of(index) == "past a wall":
+        room.place[:, 0] = rng.uniform(0.9, 1.3)
+    way = at_mouth(draw_path(rng, path_of(index), room.place[0, 0]))
     walk = room.hear(speech((TIME > 0.3) & (np.abs(TIME - pause) > 0.35)), way)
     if index % 3:  # a fan 10 dB below the walker, or a clatter as loud as they are
         clatter = np.exp(-30 * (TIME % 0.2)) * (np.abs(TIME - rng.uniform(3, 9)) < 0.5)
         noise = rumble(rng, len(TIME)) * (clatter if index % 3 == 2 else 1)
-        spot = room.place + 2.2 * unit(rng.uniform(0, 360), 10)
+        spot = np.maximum(room.place + 2.2 * unit(rng.uniform(0, 360), 10), 0.2)
         walk += (1 if index % 3 == 2 else 10 ** (-10 / 20)) * room.hear(noise, spot)
 
+    room.place = clear  # the test's talkers need room on every side
     azimuths = rng.uniform(0, 360) + np.arange(STANDS) * 360 / STANDS
     stand = np.minimum(KNOTS // STAND, STANDS - 1).astype(int)
     distances = rng.uniform(1.4, 2.4, STANDS)
-    way = path(np.radians(azimuths)[stand], distances[stand])
+    way = at_mouth((distances * np.exp(1j * np.radians(azimuths)))[stand])
     test = room.hear(speech((TIME % STAND > 0.1) & (TIME % STAND < 0.1 + TALK)), way)
 
     # One array in four has an inverted microphone, one in four two cards, and all a spare channel.
@@ -205,6 +233,9 @@ def print_table(results: Array) -> None:
         rows.append(describe(name, results[:, row]))
     for first, kind in enumerate(KINDS):
         rows.append(describe(f"the walk's: {kind}", results[first :: len(KINDS), 1]))
+    for path in PATHS:
+        taken = [path_of(index) == path for index in range(len(results))]
+        rows.append(describe(f"the walk's: {path}", results[taken, 1]))
     print_markdown(rows)
 
 

@@ -40,6 +40,7 @@ WALK_RATE = 16000  # Hz, physical: there is little speech above half of it
 WALK_FRAME = 512  # samples at that rate, chosen: as the delays' own
 STEP_FRAMES = 4  # chosen: 64 ms, in which a walker moves by about 3 degrees
 MAX_WALK = 180.0  # s, chosen: bounds the memory
+PIECE_FRAMES = 128  # chosen: so many are worked on at once, which bounds the memory too
 WALK_BAND = (150.0, 7700.0)  # Hz, chosen: above hum, and below a resampler's edge
 FULL_WEIGHT_FROM = 1500.0  # Hz, chosen: lower down, echoes pull the delays toward zero
 SHADOW_FROM = 2000.0  # Hz, physical: a head casts a shadow from about here on
@@ -104,7 +105,10 @@ STATED_ELEVATION_ERROR = math.radians(2)  # chosen: and of one that the user giv
 HELD_ELEVATION = math.radians(0.2)  # chosen: and of one that a fit is to leave alone
 CURVED_APERTURE = 0.3  # m, chosen: across less, a wavefront is too flat to tell the elevation
 WALK_PATH_ERROR = 0.015  # of the aperture, chosen: added to PATH_ERROR
-STRETCH_ERROR = 0.02  # ratio, chosen: of a step's delays, as the walker's elevation changes
+STRETCH_ERROR = 0.02  # ratio, chosen: of a step's delays, by echoes and a swaying walker
+# The deviations of the log of the walker's distance, for one to four changes in a turn.
+PATH_HARMONICS = (0.1, 0.1, 0.06, 0.05)  # chosen: an even 1.5 m strays by about 15 cm
+PRIOR_TAIL = 8.0  # squared deviations, chosen: a path, or the echoes, so far off count half
 INDEPENDENT_STEPS = 30  # chosen: in a turn, since a room biases neighbouring steps alike
 SURFACE_ERROR = 0.08  # of a body's radius, chosen: of a microphone's distance from its centre
 MIN_SURFACE = 0.7  # of that radius, chosen: with a microphone further in, it is no sphere
@@ -116,30 +120,32 @@ BODY_PENALTY = 8.0  # nats, chosen: what a body must gain if it casts no shadow
 FIT_ROUNDS = 15  # chosen: the most Gauss-Newton iterations
 FIT_TOLERANCE = 0.01  # nats, chosen: a smaller gain ends them
 DAMPING = 1e-4  # of the normal equations' diagonal, chosen: holds what no step determines
-HELD_OUT_SECTOR = math.radians(30)  # chosen: of those that are left out to find the error
-FOLDS = 4  # chosen: one sector in so many is left out at a time
-LEAST_ERROR = math.radians(
-    2.3
-)  # measured: the tracker's own, with true positions in simulated rooms
-UNSEEN_SHEAR = 0.12  # rad, physical: times sin(elevation)², for a distance that changes by 12 %
-OFFSET_DOUBT = 0.7  # chosen: of the azimuths' change by the offsets that are left out
+LEAST_ERROR = math.radians(3)  # measured: the tracker's own, with true positions in simulated rooms
+BODY_ERROR_FACTOR = 1.5  # ratio, measured: a body's delays change with the frequency, unlike ours
+NINE_IN_TEN = 1.65  # standard deviations, physical: a normal error stays within so many
 MAX_WALK_ERROR = math.radians(9)  # chosen: with a larger error to expect, no file is written
 REPLAY_TOLERANCE = math.radians(12)  # chosen: of the tracker, which trails a walker a little
 MIN_REPLAYED = 0.6  # of the steps, chosen: the new array must find the walker on so many
+
+# The walk: the echoes
 DECAYED = 0.2  # of a bin's recent peak, chosen: with less power it holds only echoes
+DECAYED_FRAME = 0.45  # fitted: the same of the whole frame
 ABOVE_PAUSES = 6.0  # power ratio, chosen: of such a bin to the noise, which may be a fan's
-MIN_ECHO_BINS = 100  # chosen: fewer give no spacing
-ECHO_SIZE = 1.23  # ratio, measured: of the echoes' size to the true one, in simulated rooms
-MIN_ECHO_SIZE = 0.65  # ratio, chosen: an array whose echoes give less is drawn too large
-HIGH_WALKER = 1.45  # ratio, chosen: from here on the echoes set the size, and not WALK_ELEVATION
-MAX_ECHO_SIZE = 2.6  # ratio, chosen: with lags, more is no walk round the array
+MIN_ECHO_BINS = 300  # chosen: fewer give no spacing
+ECHO_COUNT = 100  # chosen: a band with so many bins of echoes counts half
+ECHO_PARTNERS = 5  # chosen: a microphone is compared with so many after it, which bounds the time
+ECHO_REACHES = (5.0, 20.0)  # rad across a pair, chosen: of the waves in its first and last round
+ECHO_ERROR_FACTOR = 2.0  # ratio, measured: of that fit's errors to what its residuals promise
+ECHO_ERRORS = (0.06, 0.015, 0.015, 0.035, 0.035)  # measured: added in size, shear (2) and lags (2)
+MAX_ECHO_SHEAR_ERROR = 0.037  # measured: a fit that promises less is often wholly wrong
+ROUGH_SIZE_ERROR = 0.13  # of its log, measured: the deviation of a size from the long waves alone
 
 # The walk: lags, heights, and the array that was given
 MIN_OFFSET = 0.002  # m, chosen: microphones' phases differ by about this much
 RELATIVE_OFFSET = 0.025  # of the aperture, chosen: added to that
-# A walker's changing distance moves the centre by the first plus the second times sin(elevation)².
-OFF_CENTRE = (0.045, 0.16)  # of the ellipse's radius, fitted
-HEDGED = math.radians(7)  # chosen: if leaving offsets out turns the azimuths by more, half stay
+OFFSET_SLACK = 0.3  # of that sum, chosen: as the standard deviation of one microphone's
+OFFSET_PENALTY = 1.0  # nats, chosen: the cost of each offset that is no card's lag
+LIKELY_GROUPS = 2  # chosen: so many groups of channels are tried for a common lag
 WHOLE_SAMPLE = 0.15  # samples, chosen: a lag this near to a whole number is a second card's
 MAX_HEIGHT = 1.2  # of the aperture, chosen: larger offsets are lags, and no heights
 MIN_HEIGHT_ELEVATION = math.radians(8)  # chosen: a walker nearer the horizon shows no heights
@@ -147,7 +153,10 @@ BY_HEIGHTS = 0.5  # of the offsets, chosen: heights that leave more are not thei
 MIN_THICKNESS = 0.15  # of the aperture, chosen: a thinner array is written as a flat one
 FORESHORTENED = 0.8  # ratio, chosen: a board that seems so short along its slope is steep
 SHAPE_TOLERANCE = 0.07  # of the array's radius, chosen: the RMS misfit of a shape that fits
-SHEAR_TOLERANCE = (0.08, 0.25)  # chosen: the first, and the second times sin(elevation) squared
+MAX_SHEAR = 0.35  # rad, chosen: no path round a robot turns the azimuths by more
+SWAP_PENALTY = 4.0  # nats, chosen: channels are seldom in another order than the given one
+GIVEN_ODDS = 6.0  # nats, chosen: the given array may need a path and echoes so much less likely
+SIZE_ERROR = 0.12  # of its log, chosen: the echoes never judge a given size more finely
 SIZE_TOLERANCE = 0.08  # ratio, chosen: delays may be so much longer than a right array's
 STATED_SIZE_TOLERANCE = 0.25  # ratio, chosen: or shorter, where the elevation is given
 MAX_WALK_ELEVATION = math.radians(65)  # chosen: from higher up the ellipse is too small

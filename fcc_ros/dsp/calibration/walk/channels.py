@@ -5,23 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from fcc_ros.dsp.calibration import constants as const
-from fcc_ros.dsp.calibration.walk.audio import FREQUENCIES, IN_BAND, Spectra
+from fcc_ros.dsp.calibration.walk.audio import FREQUENCIES, IN_BAND, Indices, WalkAudio
 from fcc_ros.dsp.calibration.walk.model import first_shape
 from fcc_ros.dsp.calibration.walk.offsets import offset_tolerance
-from fcc_ros.dsp.calibration.walk.trace import Indices
 from fcc_ros.dsp.records import Floats
 
 SILENT, UNRELATED, PROCESSED = "silent", "not hearing the walk", "processed, or a copy"
 
 
 class Envelopes:
-    """Each channel's level over time, from spectra (frames, channels, bins)."""
+    """Each channel's level over time. powers: (channels,), each one's mean."""
 
-    def __init__(self, spectra: Spectra) -> None:
+    def __init__(self, audio: WalkAudio) -> None:
         bands = np.c_[IN_BAND, IN_BAND & (FREQUENCIES > const.SHADOW_FROM)].astype(np.float32)
-        powers = np.array([np.abs(channel) ** 2 @ bands for channel in spectra.swapaxes(0, 1)])
+        every = np.arange(audio.channels)
+        pieces = [np.abs(audio.spectra(piece, every)) ** 2 @ bands for piece in audio.pieces()]
+        powers = np.vstack(pieces).swapaxes(0, 1)
         self._levels, treble = 10 * np.log10(powers.mean(axis=1, dtype=float) + 1e-20).T
-        floor = 1e-6 * 10 ** (self._levels[:, None] / 10)  # or digital silence would dominate
+        self.powers = 10 ** (self._levels / 10)
+        floor = 1e-6 * self.powers[:, None]  # or digital silence would dominate
         self._envelopes = 10 * np.log10(powers[..., 0] + floor)
         pauses = np.quantile(self._envelopes, 0.1, axis=1)
         self._shapes = np.c_[treble - self._levels, pauses - self._levels]

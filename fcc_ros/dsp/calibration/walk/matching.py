@@ -9,10 +9,11 @@ import numpy as np
 
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.dsp.calibration import constants as const
+from fcc_ros.dsp.calibration.walk.audio import Indices
 from fcc_ros.dsp.calibration.walk.model import Shape
-from fcc_ros.dsp.calibration.walk.trace import Indices
 from fcc_ros.dsp.records import Floats
 
+OTHER_SHAPE = "its microphones lie in another shape"
 _AZIMUTHS = np.linspace(0, math.tau, 24, endpoint=False)
 
 
@@ -35,12 +36,12 @@ class Match(NamedTuple):
 
 
 def find_match(
-    given: MicArray, walked: Shape, elevation: float | None, echo_size: float | None
+    given: MicArray, walked: Shape, elevation: float | None, size_error: float, shear_error: float
 ) -> Match | str:
-    """Return the match with the fewest changes, or else how the two differ.
+    """Return the likeliest way to lay the array on `walked`, or else how the two differ.
 
     elevation: the walker's in radians, if the user has stated it.
-    echo_size: how many times as large as `walked` the room's echoes make the array seem.
+    size_error, shear_error: the standard deviations of the log of its size, and of its shear.
     """
     from scipy.optimize import linear_sum_assignment
 
@@ -50,8 +51,6 @@ def find_match(
     typed, mics = _ellipse(level)[0], np.arange(given.mic_count)
     scale = float(np.linalg.norm(heard) / (np.linalg.norm(typed) + 1e-9))
     radius = float(np.sqrt(np.mean(np.abs(heard) ** 2)))
-    steepness = 1 - min(scale, 1) ** 2
-    most_shear = const.SHEAR_TOLERANCE[0] + const.SHEAR_TOLERANCE[1] * steepness
 
     fitting = []
     for mirror in (False, True):
@@ -66,20 +65,23 @@ def find_match(
             turn, shear = np.linalg.lstsq(terms, heard, rcond=None)[0]
             misfit = np.sqrt(np.mean(np.abs(heard - terms @ [turn, shear]) ** 2))
             close = misfit < const.SHAPE_TOLERANCE * radius + const.PATH_ERROR / 2
-            if close and 2 * abs(shear) < most_shear * abs(turn):
-                yaw = float(np.angle(turn))
-                fitting.append(((order != mics).sum(), mirror, abs(yaw), yaw, order))
+            if close and abs(shear) < const.MAX_SHEAR * abs(turn):
+                yaw, moved = float(np.angle(turn)), (order != mics).sum()
+                # Any triangle is a sheared one of any other, so the shear must choose the order.
+                cost = abs(shear / turn / shear_error) ** 2 / 2 + const.SWAP_PENALTY * bool(moved)
+                fitting.append((cost, (moved, mirror, abs(yaw)), yaw, order))
     if not fitting:
-        return "its microphones lie in another shape"
+        return OTHER_SHAPE
     expected = math.cos(const.MAX_WALK_ELEVATION if elevation is None else elevation)
     least = expected * (1 - const.STATED_SIZE_TOLERANCE * (elevation is not None))
-    if echo_size:  # or an array drawn twice as large would pass for a walker at 60 degrees
-        least = max(least, const.MIN_ECHO_SIZE * math.cos(walked.elevation) / echo_size)
+    # Without this, an array drawn twice as large would pass for a walker at 60 degrees.
+    least = max(least, math.cos(walked.elevation) * math.exp(-const.FITTING * size_error))
     if not least < scale < 1 + const.SIZE_TOLERANCE * (1 + bool(given.sphere_radius)):
         size = scale / math.cos(walked.elevation)
         return f"its delays are {100 * size:.0f} % of what the positions give"
 
-    _, mirror, _, yaw, order = min(fitting, key=lambda match: match[:3])
+    likely = min(match[0] for match in fitting) + 1  # a ring fits as well in each of its turns
+    _, (_, mirror, _), yaw, order = min(fitting, key=lambda match: (match[0] > likely, match[1]))
     positions = centred[order] * [1, -1 if mirror else 1, 1]
     up = math.acos(min(scale, math.cos(const.MIN_HEIGHT_ELEVATION)))
     # Heights that seem inverted are those of a board turned over, or of a mouth below the array.
@@ -92,7 +94,7 @@ def find_match(
     up *= -1 if inverted and not upside_down else 1
     shape = level._replace(positions=positions, elevation=up).turned(yaw)
     lags = _ellipse(shape)[1] - centre
-    return Match(order, mirror, upside_down, yaw, shape._replace(lags=lags))
+    return Match(order, mirror, upside_down, yaw, shape._replace(lags=lags, path=walked.path))
 
 
 def describe_match(match: Match, channels: Indices) -> str:

@@ -11,13 +11,13 @@ import numpy as np
 from fcc_ros.config.limits import MAX_MICS
 from fcc_ros.dsp.calibration import constants as const
 from fcc_ros.dsp.calibration.walk import channels as kinds
-from fcc_ros.dsp.calibration.walk.audio import WalkAudio
+from fcc_ros.dsp.calibration.walk.audio import Indices, WalkAudio
 from fcc_ros.dsp.calibration.walk.channels import Envelopes, find_processed, largest_group
 from fcc_ros.dsp.calibration.walk.ellipse import fit_ellipse, steady_steps
 from fcc_ros.dsp.calibration.walk.model import first_shape
 from fcc_ros.dsp.calibration.walk.offsets import UPRIGHT
 from fcc_ros.dsp.calibration.walk.route import Route, find_route
-from fcc_ros.dsp.calibration.walk.trace import Indices, Steps, Trace
+from fcc_ros.dsp.calibration.walk.trace import Steps, Trace
 from fcc_ros.dsp.records import Floats
 from fcc_ros.errors import FccError
 
@@ -67,7 +67,7 @@ def observe(
     """trusted: the `channels` are said to be microphones, so none is taken for a processed one."""
     if audio.duration < const.MIN_STAND:
         raise FccError(NO_TALKER)
-    envelopes, mics, left_out = Envelopes(audio.spectra), np.array(channels), dict[int, str]()
+    envelopes, mics, left_out = Envelopes(audio), np.array(channels), dict[int, str]()
 
     def keep(kept: Indices, reason: str) -> Indices:
         left_out.update(dict.fromkeys(np.setdiff1d(mics, kept).tolist(), reason))
@@ -83,7 +83,7 @@ def observe(
     mics = analysed = keep(mics[group], kinds.UNRELATED)
     if len(mics) > 2 * MAX_MICS:
         raise too_many(mics)
-    steps = Steps(audio, mics, speed, most_steps)
+    steps = Steps(audio, mics, 1 / envelopes.powers[mics], speed, most_steps)
     mics = keep(mics[largest_group(steps.following, const.MIN_FOLLOWING)], kinds.UNRELATED)
 
     def follow(mics: Indices) -> Observations:

@@ -1,7 +1,7 @@
 """Explains the ellipse's centre, which is the part of each arrival time that the walk leaves alone.
 
 A lag, a microphone's height and a walker who comes nearer on one side all move the centre alike.
-So the simplest cause that is large enough is taken.
+The fitter weighs these causes against each other.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 
 from fcc_ros.config.limits import MAX_APERTURE
 from fcc_ros.dsp.calibration import constants as const
-from fcc_ros.dsp.calibration.walk.model import Shape
+from fcc_ros.dsp.calibration.walk.model import Shape, with_lags
 from fcc_ros.dsp.records import Floats
 from fcc_ros.errors import FccError
 
@@ -23,37 +23,22 @@ UPRIGHT = (
 )
 
 
-def lag_groups(shape: Shape, elevation: float) -> Floats:
-    """Return (mics, groups), 1 where a microphone has a group's lag: the fewest groups that do.
+def likely_groups(shape: Shape) -> list[Floats]:
+    """Return the few groups (mics, 1) whose lag may explain the shape's: 1 for each member.
 
-    There is none, or one for a second card or a single channel, or one for each microphone.
-    elevation: the best guess at the walker's, radians.
+    A group is the channels of a second card, or a single one.
     """
-    groups, misfit = few_groups(shape, elevation)
-    return groups if misfit < 1 else np.eye(len(groups))
-
-
-def few_groups(shape: Shape, elevation: float) -> tuple[Floats, float]:
-    """Return no group if that does, else the best single one, and its misfit: below 1 will do."""
     mics = np.arange(len(shape.lags))
     splits = [mics >= split for split in mics[1:]] + [mics == mic for mic in mics[1:-1]]
-    candidates = [np.zeros((len(mics), 0)), *(late[:, None] * 1.0 for late in splits)]
-    misfits = [_misfit(shape, with_lags(shape, groups).lags, elevation) for groups in candidates]
-    best = 0 if misfits[0] < 1 else int(np.argmin(misfits))
-    return candidates[best], misfits[best]
-
-
-def with_lags(shape: Shape, groups: Floats) -> Shape:
-    """Return the shape with the nearest lags that `groups` allow."""
-    terms = np.c_[np.ones(len(groups)), groups]
-    return shape._replace(lags=terms @ np.linalg.lstsq(terms, shape.lags, rcond=None)[0])
+    candidates = [late[:, None] * 1.0 for late in splits]
+    candidates.sort(key=lambda groups: float(np.std(shape.lags - with_lags(shape, groups).lags)))
+    return candidates[: const.LIKELY_GROUPS]
 
 
 def is_second_card(shape: Shape, groups: Floats, sample: float) -> bool:
     """Whether one group lags by whole samples. sample: the metres that sound goes in one."""
     samples = np.ptp(with_lags(shape, groups).lags) / sample
-    whole = abs(samples - max(round(samples), 1)) < const.WHOLE_SAMPLE
-    return groups.shape[1] == 1 and bool(whole)
+    return bool(abs(samples - max(round(samples), 1)) < const.WHOLE_SAMPLE)
 
 
 def as_heights(shape: Shape, knows_elevation: bool) -> Shape | None:
@@ -87,14 +72,3 @@ def as_heights(shape: Shape, knows_elevation: bool) -> Shape | None:
 def offset_tolerance(shape: Shape) -> float:
     """Return the metres of path that the microphones' own differences and the echoes explain."""
     return const.MIN_OFFSET + const.RELATIVE_OFFSET * shape.aperture
-
-
-def _misfit(shape: Shape, lags: Floats, elevation: float) -> float:
-    """Return how far `lags` are from the shape's; below 1 is near enough."""
-    places = shape.positions[:, :2] - shape.positions[:, :2].mean(axis=0)
-    rest = shape.lags - lags - (shape.lags - lags).mean()
-    # The part that a wave could cause may be the walker's, and so must be larger to count.
-    wave = np.linalg.lstsq(places * math.cos(shape.elevation), rest, rcond=None)[0]
-    others = np.ptp(rest - places @ wave * math.cos(shape.elevation))
-    off_centre = const.OFF_CENTRE[0] + const.OFF_CENTRE[1] * math.sin(elevation) ** 2
-    return math.hypot(np.linalg.norm(wave) / off_centre, others / offset_tolerance(shape))

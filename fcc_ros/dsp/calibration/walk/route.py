@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fcc_ros.dsp.calibration import constants as const
+from fcc_ros.dsp.calibration.walk.audio import Indices
 from fcc_ros.dsp.calibration.walk.ellipse import Ellipse
-from fcc_ros.dsp.calibration.walk.trace import Indices
 from fcc_ros.dsp.records import Floats
 
 

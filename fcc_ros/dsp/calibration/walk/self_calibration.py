@@ -11,11 +11,12 @@ from fcc_ros.config.limits import MAX_APERTURE, MAX_CHANNEL_DELAY, MAX_MICS, MIN
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.dsp.calibration import constants as const
 from fcc_ros.dsp.calibration.arrivals import with_polarity
-from fcc_ros.dsp.calibration.walk.audio import WalkAudio
-from fcc_ros.dsp.calibration.walk.echoes import echo_size
-from fcc_ros.dsp.calibration.walk.fitter import Fitter, disagreement
-from fcc_ros.dsp.calibration.walk.matching import Match, find_match
+from fcc_ros.dsp.calibration.walk.audio import Indices, WalkAudio
+from fcc_ros.dsp.calibration.walk.echoes import Echoes
+from fcc_ros.dsp.calibration.walk.fitter import Choice, Fitter
+from fcc_ros.dsp.calibration.walk.matching import OTHER_SHAPE, Match, find_match
 from fcc_ros.dsp.calibration.walk.model import (
+    EchoShape,
     Fit,
     Shape,
 )
@@ -53,7 +54,7 @@ class Calibration(NamedTuple):
     """array: its positions, body and wiring alone. match: with the given array, or how it differs.
 
     times (s) and azimuths (unwrapped radians): of the walker's steps. elevation: theirs, radians.
-    error: the azimuth's that nine steps in ten stay within, radians.
+    error: the azimuth's that nine steps in ten stay within, in radians, for 19 walks in 20.
     by_echoes: whether the room's echoes gave that elevation, and so the size.
     """
 
@@ -87,48 +88,61 @@ def self_calibrate(audio: WalkAudio, task: Task) -> Calibration:
     fitter = Fitter(trace, route.azimuths, route.standing, task.elevation, sample)
     free = fitter.any_array()
     _check_fit(free, observed)
-    size = echo_size(audio.spectra[:, observed.mics], free.shape, observed.signs, task.speed)
-    # A circle beside the robot would pass for one round a small array whose channels lag.
-    if size and size > const.MAX_ECHO_SIZE and np.ptp(free.shape.lags) > free.shape.aperture:
-        raise FccError(
-            "the room's echoes show a far larger array than the walk does, so it did not lead "
-            "round the robot: walk with the robot in the middle"
-        )
+    echoes = Echoes(audio, observed.mics, observed.signs, task.speed)
+    # Round a body the echoes follow no such simple law.
+    by_echoes = None if free.shape.radius else echoes.measure(free.shape)
+    walked, free = free.shape, fitter.with_echoes(free, by_echoes) if by_echoes else free
 
-    elevation = _likely_elevation(free.shape, size, task)
-    match = find_match(task.given, free.shape, task.elevation, size) if task.given else None
-    by_echoes = False
-    if task.given and isinstance(match, Match):
-        fit, freedom, match = fitter.known_array(match, free)
-        shape = fit.shape._replace(positions=match.positions(task.given))
-        if free.shape.radius and not shape.radius and fit.cost > free.cost + const.BODY_PENALTY:
-            match = "it names no body"
-    if not isinstance(match, Match):
-        if size and size > const.HIGH_WALKER and elevation != free.shape.elevation:
-            fitter = Fitter(trace, route.azimuths, route.standing, elevation, sample)
-            free, by_echoes = fitter.any_array(), True
-        fit, freedom, shape = fitter.simplest_array(free, elevation)
-    # What no step shows is a distance that changes twice a turn. It counts with the elevation.
-    unseen = const.UNSEEN_SHEAR * math.sin(elevation) ** 2
-    # Nor does any show whether the small offsets that were left out are real.
-    doubt = const.OFFSET_DOUBT * disagreement(fit, free)
-    unseen = 0.0 if isinstance(match, Match) else math.hypot(unseen, doubt)
-    error = math.hypot(fitter.held_out_error(fit, freedom), unseen, const.LEAST_ERROR)
+    match, choice = _try_given(fitter, free, by_echoes, task)
+    if not choice:
+        _check_lags(walked, echoes)
+    fit, shape, choice_error = choice or fitter.simplest_array(free)
+    error = math.hypot(fitter.error(fit), 2 * choice_error, const.LEAST_ERROR)
     if error > const.MAX_WALK_ERROR:
-        raise FccError(f"the directions would be about {math.degrees(error):.0f}° off: {_RETRY}")
+        cure = _RETRY if choice else f"give the positions with --array, or {_RETRY}"
+        raise FccError(f"the directions would be about {math.degrees(error):.0f}° off: {cure}")
     array = with_polarity(_to_array(shape, task.speed), observed.signs)
-    _replay(array, audio.samples(observed.mics), trace.times, fit.azimuths, task.speed)
+    _replay(array, audio, observed.mics, trace.times, fit.azimuths, task.speed)
+    is_guess = bool(by_echoes) and task.elevation is None
     return Calibration(
-        array, observed, match, trace.times, fit.azimuths, shape.elevation, error, by_echoes
+        array, observed, match, trace.times, fit.azimuths, shape.elevation, error, is_guess
     )
 
 
-def _likely_elevation(shape: Shape, echo_size: float | None, task: Task) -> float:
-    """Return radians. The echoes tell it only roughly, and not at all on a body."""
-    if task.elevation is not None or shape.radius or not echo_size:
-        return shape.elevation
-    cosine = math.cos(shape.elevation) * min(const.ECHO_SIZE / echo_size, 1)
-    return min(math.acos(cosine), const.MAX_WALK_ELEVATION)
+def _try_given(
+    fitter: Fitter, free: Fit, echoes: EchoShape | None, task: Task
+) -> tuple[Match | str | None, Choice | None]:
+    """Return the given array's match and fit if it explains the walk on a likely enough path."""
+    if not task.given:
+        return None, None
+    size_error = (
+        max(1 / np.linalg.norm(echoes.whitening[:, 0]), const.SIZE_ERROR) if echoes else math.inf
+    )
+    shear_error = math.hypot(fitter.error(free), const.LEAST_ERROR) / const.NINE_IN_TEN
+    match = find_match(task.given, free.shape, task.elevation, size_error, shear_error)
+    if isinstance(match, str):
+        return match, None
+    choice, match = fitter.known_array(match, free)
+    if (
+        free.shape.radius
+        and not choice.shape.radius
+        and choice.fit.cost > free.cost + const.BODY_PENALTY
+    ):
+        return "it names no body", None
+    if choice.fit.prior_cost > free.prior_cost + const.GIVEN_ODDS:
+        return OTHER_SHAPE, None
+    return match, choice._replace(
+        shape=choice.shape._replace(positions=match.positions(task.given))
+    )
+
+
+def _check_lags(shape: Shape, echoes: Echoes) -> None:
+    """A circle beside the robot would pass for one round a small array whose channels lag."""
+    if np.ptp(shape.lags) > shape.aperture and echoes.refutes(shape.lags):
+        raise FccError(
+            "the walk shows lags that the room's echoes do not, so it did not lead round the "
+            "robot: walk with the robot in the middle, and give a tall array with --array"
+        )
 
 
 def _check_channels(observed: Observations, task: Task) -> None:
@@ -179,11 +193,13 @@ def _to_array(shape: Shape, speed: float) -> MicArray:
 
 
 def _replay(
-    array: MicArray, samples: Floats, times: Floats, azimuths: Floats, speed: float
+    array: MicArray, audio: WalkAudio, mics: Indices, times: Floats, azimuths: Floats, speed: float
 ) -> None:
     """Refuse an array with which the localizer itself does not find the walker."""
     localizer = Localizer(array, const.WALK_RATE, speed_of_sound=speed, max_sources=2)
-    reports, found = localizer.process(samples), []
+    reports, found = [], []
+    for piece in audio.pieces():
+        reports += localizer.process(audio.samples(piece, mics))
     for at, azimuth in zip(
         np.searchsorted([r.time for r in reports], times), azimuths, strict=True
     ):

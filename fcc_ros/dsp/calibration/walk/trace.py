@@ -13,13 +13,13 @@ from fcc_ros.dsp.calibration.walk.audio import (
     BINS,
     FREQUENCIES,
     IN_BAND,
+    Indices,
     Spectra,
     WalkAudio,
     onset_shares,
 )
 from fcc_ros.dsp.records import Floats
 
-Indices = NDArray[np.int64]
 _LAGS = const.CURVE_UPSAMPLING * const.WALK_FRAME
 
 
@@ -42,20 +42,20 @@ class Trace(NamedTuple):
 class Steps:
     """About `most` of the steps with new sound, and their GCC-PHAT under onset weights.
 
+    gains: (channels,), which make their powers alike.
     following: (mics, mics), the share of the steps in which a pair's delay is near its last one.
     """
 
-    def __init__(self, audio: WalkAudio, channels: Indices, speed: float, most: int) -> None:
+    def __init__(
+        self, audio: WalkAudio, channels: Indices, gains: Floats, speed: float, most: int
+    ) -> None:
         self._lag_step = speed * 2 * audio.hop / _LAGS  # metres
         self._reach = int((MAX_APERTURE + speed * MAX_CHANNEL_DELAY) / self._lag_step)
-        spectra, power = audio.spectra, np.zeros(audio.spectra.shape[::2])
-        for channel in channels:
-            own = np.abs(spectra[:, channel]) ** 2
-            power += own / own[:, IN_BAND].mean()
-        weights = onset_shares(power) ** 2 * np.minimum(FREQUENCIES / const.FULL_WEIGHT_FROM, 1)
-        count = len(power) // const.STEP_FRAMES
+        weights = onset_shares(audio.power(channels, gains)) ** 2
+        weights *= np.minimum(FREQUENCIES / const.FULL_WEIGHT_FROM, 1) * IN_BAND
+        count = audio.frames // const.STEP_FRAMES
         frames: Indices = np.arange(count * const.STEP_FRAMES).reshape(count, const.STEP_FRAMES)
-        weights = (weights * IN_BAND)[frames].astype(np.float32)
+        weights = weights[frames]
         totals = weights.sum(axis=(1, 2))
         # Of each stretch of the walk the strongest step is kept, so that no part goes unheard.
         heard = np.flatnonzero(totals > 1)
@@ -68,11 +68,14 @@ class Steps:
         self._pitch = np.sqrt(weights.sum(axis=1) @ FREQUENCIES**2) / 1000  # RMS, kHz
 
         # (mics, steps, frames, bins). Each of a pair brings the root of the weight.
-        chosen = spectra[frames[None], channels[:, None, None]]
-        sizes = np.abs(chosen) + np.float32(1e-20)
-        self._phases: Spectra = chosen / sizes * np.sqrt(weights)
-        treble = weights * (FREQUENCIES > const.SHADOW_FROM) + 1e-20
-        self._levels = ((20 * np.log10(sizes) * treble).sum(axis=(2, 3)) / treble.sum((1, 2))).T
+        self._phases: Spectra = np.zeros((len(channels), *weights.shape), np.complex64)
+        self._levels = np.zeros((len(kept), len(channels)))
+        for step, (own, weight) in enumerate(zip(frames, weights, strict=True)):
+            spectra = audio.spectra(range(own[0], own[-1] + 1), channels).swapaxes(0, 1)
+            sizes = np.abs(spectra) + np.float32(1e-20)
+            self._phases[:, step] = spectra / sizes * np.sqrt(weight)
+            treble = weight * (FREQUENCIES > const.SHADOW_FROM) + 1e-20
+            self._levels[step] = (20 * np.log10(sizes) * treble).sum(axis=(1, 2)) / treble.sum()
         self._compare_pairs()
 
     def trace(self, mics: Indices) -> tuple[Trace, Floats]:
@@ -89,17 +92,11 @@ class Steps:
         steps = np.arange(delays.shape[2])
         lags = delays[np.argmax(agreements, axis=0), :, steps].T
 
-        # Each microphone is then aligned with the sum of the others, which echoes spoil less.
-        phases = self._phases[mics] * polarity[:, None, None, None].astype(np.float32)
-        aligned = phases * _shifts(lags)
-        beam, heights = aligned.sum(axis=0), np.zeros(lags.shape)
-        for mic in [*range(len(mics))] * const.ALIGNMENT_ROUNDS:
-            beam -= aligned[mic]
-            away = np.abs(np.arange(-self._reach, self._reach + 1) - lags[mic, :, None])
-            prior = np.where(away * self._lag_step < const.STEP_TRAVEL / 2, 1, const.FAR_PEAK)
-            lags[mic], heights[mic] = _peaks(self._curves(phases[mic], beam), prior)
-            aligned[mic] = phases[mic] * _shifts(lags[mic])
-            beam += aligned[mic]
+        heights, signs = np.zeros(lags.shape), polarity[:, None, None, None].astype(np.float32)
+        at_once = const.PIECE_FRAMES // const.STEP_FRAMES
+        for piece in (slice(start, start + at_once) for start in steps[::at_once]):
+            phases = self._phases[mics, piece] * signs
+            lags[:, piece], heights[:, piece] = self._align(phases, lags[:, piece])
         # The more pairs must agree, the lower is their mean height by chance.
         by_chance = const.MIN_SIGNIFICANCE * np.sqrt(2 / len(mics)) * self._noise
         clarity = heights.mean(axis=0) / (len(mics) - 1) / by_chance
@@ -108,6 +105,22 @@ class Steps:
         weights = np.minimum(weights, np.quantile(np.r_[weights, 0], 0.9))  # or a click would rule
         trace = Trace(self._times, advances, self._levels[:, mics], weights)
         return trace.take(clarity > 1), polarity
+
+    def _align(self, phases: Spectra, lags: Floats) -> tuple[Floats, Floats]:
+        """Align each microphone with the sum of the others, which echoes spoil less.
+
+        Return the better lags (mics, steps), and the heights of their peaks.
+        """
+        aligned = phases * _shifts(lags)
+        beam, lags, heights = aligned.sum(axis=0), lags.copy(), np.zeros(lags.shape)
+        for mic in [*range(len(phases))] * const.ALIGNMENT_ROUNDS:
+            beam -= aligned[mic]
+            away = np.abs(np.arange(-self._reach, self._reach + 1) - lags[mic, :, None])
+            prior = np.where(away * self._lag_step < const.STEP_TRAVEL / 2, 1, const.FAR_PEAK)
+            lags[mic], heights[mic] = _peaks(self._curves(phases[mic], beam), prior)
+            aligned[mic] = phases[mic] * _shifts(lags[mic])
+            beam += aligned[mic]
+        return lags, heights
 
     def _compare_pairs(self) -> None:
         count, steps = self._phases.shape[:2]
