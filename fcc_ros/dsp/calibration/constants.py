@@ -138,7 +138,8 @@ ECHO_REACHES = (5.0, 20.0)  # rad across a pair, chosen: of the waves in its fir
 ECHO_ERROR_FACTOR = 2.0  # ratio, measured: of that fit's errors to what its residuals promise
 ECHO_ERRORS = (0.06, 0.015, 0.015, 0.035, 0.035)  # measured: added in size, shear (2) and lags (2)
 MAX_ECHO_SHEAR_ERROR = 0.037  # measured: a fit that promises less is often wholly wrong
-ROUGH_SIZE_ERROR = 0.13  # of its log, measured: the deviation of a size from the long waves alone
+ROUGH_SIZE = 1.12  # ratio, measured: of a size from the long waves alone to the true one
+ROUGH_SIZE_ERROR = 0.1  # of its log, measured: the deviation of that
 
 # The walk: lags, heights, and the array that was given
 MIN_OFFSET = 0.002  # m, chosen: microphones' phases differ by about this much

@@ -107,7 +107,9 @@ class Echoes:
             # Few echoes, a fan or a strong reflection: only the long waves tell anything.
             is_small = shape.aperture < const.CURVED_APERTURE
             rough = np.diag([1 / const.ROUGH_SIZE_ERROR, 0, 0, 0, 0])
-            return EchoShape(size * places, shape.lags, rough) if is_small else None
+            return (
+                EchoShape(size / const.ROUGH_SIZE * places, shape.lags, rough) if is_small else None
+            )
         covariance = const.ECHO_ERROR_FACTOR**2 * covariance + np.diag(const.ECHO_ERRORS) ** 2
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         return EchoShape(fitted, shape.lags + values[3:] * shape.aperture, whitening)
