@@ -73,7 +73,8 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     package_data={
-        PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*/*.pyi", "nodes/*.xml", "web/page/*"]
+        PACKAGE: ["py.typed", "config/presets/*.yaml", "dsp/*/*.pyi", "nodes/*.xml"],
+        f"{PACKAGE}.monitor.page": ["static/*"],
     },
     data_files=data_files,
     ext_modules=[

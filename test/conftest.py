@@ -7,7 +7,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 # Test the installed package, which has the kernel, even when colcon starts pytest in the sources.
 sys.path[:] = [
-    str(ROOT / "test"),
+    str(ROOT / "test" / "helpers"),
     *(str(ROOT / "tools" / job) for job in ("accuracy", "live", "platforms", "setup")),
     *(p for p in sys.path if p not in ("", str(ROOT))),
 ]

@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 
 from fcc_ros.audio.bags.paths import is_bag
-from fcc_ros.audio.clock import StampClock
-from fcc_ros.audio.demo import DemoReader
-from fcc_ros.audio.device import Device
-from fcc_ros.audio.files import STANDARD_INPUT
+from fcc_ros.audio.card.device import Device
+from fcc_ros.audio.clocks.stamps import StampClock
+from fcc_ros.audio.files.demo import DemoReader
+from fcc_ros.audio.files.opening import STANDARD_INPUT
+from fcc_ros.audio.files.player import Playback
+from fcc_ros.audio.files.recording import CheckedRecording
 from fcc_ros.audio.pcm import NANOSECONDS, Block, Reader, StreamFormat
-from fcc_ros.audio.playback import Playback
-from fcc_ros.audio.recording import CheckedRecording
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import BlockSettings, SourceSettings, StreamSettings
 from fcc_ros.dsp.framing import Framing

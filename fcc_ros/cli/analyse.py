@@ -6,7 +6,6 @@ import argparse
 import math
 from collections.abc import Iterator, Sequence
 
-from fcc_ros.cli.plots import CorrelationPlot, DirectionPlot
 from fcc_ros.cli.problems import Problems
 from fcc_ros.cli.recordings import Recording, array_from, array_if_named, given_settings, with_poses
 from fcc_ros.cli.terminal import RowWriter, say
@@ -17,6 +16,7 @@ from fcc_ros.dsp.localizer import Localizer
 from fcc_ros.dsp.pipeline import Report
 from fcc_ros.dsp.source import FIELDS, Field
 from fcc_ros.dsp.tdoa_estimator import TdoaEstimator
+from fcc_ros.plots.over_time import CorrelationPlot, DirectionPlot
 
 # Each column's decimals.
 _TDOA_COLUMNS = {

@@ -151,7 +151,7 @@ def _tdoa(parser: _Parser) -> str:
 
 def _listen(parser: _Parser) -> str:
     """Write the talker's voice in a recording as 16 kHz audio, with a channel for each source."""
-    parser.set_defaults(handler="listen:listen")
+    parser.set_defaults(handler="listen.command:listen")
     parser.add_argument("recording", nargs="+", metavar="FILE", help=_FILE_HELP)
     parser.add_argument("--output", metavar="OUT.wav", help="- is standard output")
     text = "write a WAV file for each utterance, and utterances.csv; implies --speech-only"

@@ -31,7 +31,7 @@ _FEWEST_DIRECTIONS = 5
 
 def calibrate(arguments: argparse.Namespace) -> None:
     if arguments.walk is not None:
-        from fcc_ros.cli.walk import calibrate_by_walk
+        from fcc_ros.cli.walk.command import calibrate_by_walk
 
         return calibrate_by_walk(arguments)
     if arguments.walk_elevation_deg is not None or arguments.plot is not None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fcc_ros.audio import alsa, cards
+from fcc_ros.audio.card import alsa, cards
 from fcc_ros.audio.pcm import StreamFormat
 from fcc_ros.cli.terminal import print_table, say
 from fcc_ros.config.limits import MAX_CHANNELS, MAX_MICS

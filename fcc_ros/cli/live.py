@@ -19,12 +19,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def monitor(arguments: argparse.Namespace) -> None:
-    from fcc_ros.cli.compass import Screen, print_lines
+    from fcc_ros.monitor.compass import Screen, print_lines
 
     if not arguments.web and (arguments.host, arguments.port) != (None, None):
         raise FccError("--host and --port are for the page: add --web")
     with _needing_ros():
-        from fcc_ros.nodes.monitor import watch
+        from fcc_ros.monitor.watcher import watch
     ros_args = arguments.ros_args
     if arguments.namespace:
         ros_args = ["--ros-args", "-r", f"__ns:=/{arguments.namespace.lstrip('/')}", *ros_args]
@@ -39,15 +39,15 @@ def monitor(arguments: argparse.Namespace) -> None:
 
 def _serve_page(host: str | None, port: str | None, ros_args: list[str]) -> None:
     with _needing_ros():
-        from fcc_ros.nodes.page_feed import feed_page
+        from fcc_ros.monitor.page.feed import feed_page
     try:
-        from fcc_ros.web.server import Server
+        from fcc_ros.monitor.page.server import Server
     except ImportError as error:
         raise FccError(
             f"--web needs aiohttp, and {error.name or 'it'} does not import: install "
             f"python3-aiohttp, or run {pip_install('aiohttp')}"
         ) from None
-    from fcc_ros.web.address import Address
+    from fcc_ros.monitor.page.address import Address
 
     def announce() -> None:
         print(*address.urls, sep="\n", flush=True)

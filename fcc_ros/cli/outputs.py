@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fcc_ros.audio.bags.paths import is_bag
-from fcc_ros.audio.files import STANDARD_INPUT
+from fcc_ros.audio.files.opening import STANDARD_INPUT
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.errors import FccError, shown
 

@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from fcc_ros.audio.bags.paths import files_of, is_bag
-from fcc_ros.audio.clock import StampClock
-from fcc_ros.audio.demo import DemoReader
-from fcc_ros.audio.device import Device
-from fcc_ros.audio.files import label
+from fcc_ros.audio.card.device import Device
+from fcc_ros.audio.clocks.stamps import StampClock
+from fcc_ros.audio.files.demo import DemoReader
+from fcc_ros.audio.files.opening import label
+from fcc_ros.audio.files.recording import CheckedRecording
 from fcc_ros.audio.pcm import Piece, Reader
-from fcc_ros.audio.recording import CheckedRecording
 from fcc_ros.cli.signals import end_pipe_on_signal
 from fcc_ros.cli.terminal import say
 from fcc_ros.config.install_advice import pip_install

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes. They only convert, call and publish. Nothing else imports rclpy."""
+"""The ROS 2 nodes. They only convert, call and publish. Only the monitor needs ROS too."""

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from std_msgs.msg import Bool
 
-from fcc_ros.audio.clock import StampClock
+from fcc_ros.audio.clocks.stamps import StampClock
 from fcc_ros.audio.pcm import Block, StreamFormat
 from fcc_ros.audio.sources import open_source
 from fcc_ros.config.mic_array import MicArray

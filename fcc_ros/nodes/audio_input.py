@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from fcc_ros.audio.chunks import Chunk, format_from_info
-from fcc_ros.audio.format_check import stated_among
 from fcc_ros.audio.pcm import NANOSECONDS, Block, StreamFormat
-from fcc_ros.audio.topic_stream import TopicStream
+from fcc_ros.audio.topics.chunks import Chunk, format_from_info
+from fcc_ros.audio.topics.format_check import stated_among
+from fcc_ros.audio.topics.stream import TopicStream
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import ArraySettings
 from fcc_ros.errors import FccError, shown

@@ -21,14 +21,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
+from fcc_ros.audio.clocks.simulated import SimulatedClock
 from fcc_ros.audio.pcm import NANOSECONDS
-from fcc_ros.audio.simulated_clock import SimulatedClock
 from fcc_ros.config import values
 from fcc_ros.config.parameters import ROS_OWN, Parameters
 from fcc_ros.config.settings import NODE_GROUPS, MuteSettings, Setting, definitions
 from fcc_ros.errors import FccError, printable
 from fcc_ros.nodes.clock_input import PROCESS_CLOCK, RECENT
-from fcc_ros.nodes.view import MUTED
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -36,6 +35,8 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+MUTED = "muted"  # a muted node's whole message in /diagnostics
+OWN_SHARE_KEY = "own noise (% of the sound)"  # there
 SILENCE_LIMIT = 2.0  # seconds without input before it is an error
 _LONG_WAIT = SILENCE_LIMIT / 2
 _SLOWEST = 15.0  # seconds between inputs, beyond which a stream is not slow but broken

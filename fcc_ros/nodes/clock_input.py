@@ -13,8 +13,8 @@ from typing import Any
 
 from rosgraph_msgs.msg import Clock
 
+from fcc_ros.audio.clocks.simulated import SimulatedClock
 from fcc_ros.audio.pcm import NANOSECONDS
-from fcc_ros.audio.simulated_clock import SimulatedClock
 from fcc_ros.nodes.polling import NeverRun, best_effort
 
 # A reading this old will do for a status, and for a block, whose stamp lies in the past too.

@@ -10,15 +10,14 @@ from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float32MultiArray, MultiArrayDimension
 
+from fcc_ros.audio.clocks.simulated import LEAST_RISE
 from fcc_ros.audio.pcm import Block, StreamFormat
-from fcc_ros.audio.simulated_clock import LEAST_RISE
 from fcc_ros.config.parameters import Parameters
 from fcc_ros.dsp.delays.pairs import Step
 from fcc_ros.dsp.health.faults import Fault, power_to_db
 from fcc_ros.dsp.records import Floats, Records, read_health
-from fcc_ros.nodes.base import FccNode, Status
+from fcc_ros.nodes.base import OWN_SHARE_KEY, FccNode, Status
 from fcc_ros.nodes.block_input import BlockInput
-from fcc_ros.nodes.view import OWN_SHARE_KEY
 from fcc_ros.nodes.wire import cloud_stencil
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.serialization import deserialize_message
 
+from fcc_ros.audio.clocks.speed import Speed
 from fcc_ros.audio.pcm import NANOSECONDS
-from fcc_ros.audio.speed import Speed
 from fcc_ros.dsp.odometry.constants import MAX_POSE_AGE, OTHER_CLOCK
 from fcc_ros.dsp.odometry.poses import ABSENT, AHEAD, LATE, Poses
 from fcc_ros.errors import FccError, shown

@@ -8,10 +8,10 @@ import pytest
 from sounds import SQUARE
 
 from fcc_ros import FccError
-from fcc_ros.audio.chunks import Chunk, ChunkAssembler, format_from_info
-from fcc_ros.audio.clock import SampleClock, StampClock
-from fcc_ros.audio.demo import DemoReader
-from fcc_ros.audio.playback import Playback
+from fcc_ros.audio.clocks.stamps import SampleClock, StampClock
+from fcc_ros.audio.files.demo import DemoReader
+from fcc_ros.audio.files.player import Playback
+from fcc_ros.audio.topics.chunks import Chunk, ChunkAssembler, format_from_info
 
 FORMAT = format_from_info("wave", "S16LE", 16000, 4)
 SAMPLES = (np.arange(64000)[:, None] % 8000 * 4 + np.arange(4)).astype(

@@ -17,9 +17,9 @@ from sound_server import DEVICE
 from sounds import RATE, SQUARE, arriving, pcm16, voice, with_hiss
 
 from fcc_ros import FccError, MicArray
-from fcc_ros.audio import alsa, cards
-from fcc_ros.audio.clock import StampClock
-from fcc_ros.audio.device import Device
+from fcc_ros.audio.card import alsa, cards
+from fcc_ros.audio.card.device import Device
+from fcc_ros.audio.clocks.stamps import StampClock
 from fcc_ros.audio.pcm import StreamFormat
 from fcc_ros.config.settings import BlockSettings, StreamSettings
 

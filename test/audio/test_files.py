@@ -15,7 +15,7 @@ from command_line import locate, piped, refusal, run
 from scipy.signal import resample_poly
 from sounds import RATE, arriving, gap, in_room, pcm16, ring, voice, with_hiss
 
-from fcc_ros.audio.recording import CheckedRecording
+from fcc_ros.audio.files.recording import CheckedRecording
 from fcc_ros.cli.main import main
 
 SOUND = pcm16(with_hiss(arriving(voice(1), 57, 25), 1e-3))

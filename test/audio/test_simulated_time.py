@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fcc_ros.audio.clock import StampClock
-from fcc_ros.audio.simulated_clock import SimulatedClock
+from fcc_ros.audio.clocks.simulated import SimulatedClock
+from fcc_ros.audio.clocks.stamps import StampClock
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.voice.pairing import Pairing
 

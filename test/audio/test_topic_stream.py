@@ -8,9 +8,9 @@ import soundfile
 from sounds import RATE, SQUARE, in_room, voice, with_hiss
 
 from fcc_ros import FccError, MicArray
-from fcc_ros.audio.chunks import Chunk, format_from_info
 from fcc_ros.audio.pcm import StreamFormat
-from fcc_ros.audio.topic_stream import TopicStream
+from fcc_ros.audio.topics.chunks import Chunk, format_from_info
+from fcc_ros.audio.topics.stream import TopicStream
 from fcc_ros.config.settings import StreamSettings
 
 SECOND, START = 10**9, 1_700_000_000 * 10**9

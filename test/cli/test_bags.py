@@ -14,7 +14,7 @@ from sounds import RATE, SQUARE, arriving, gap, padded, pcm16, voice, white, wit
 
 from fcc_ros import FccError, Listener, MicArray
 from fcc_ros.audio.sources import open_source
-from fcc_ros.cli.gap_filler import GapFiller
+from fcc_ros.cli.listen.gap_filler import GapFiller
 from fcc_ros.cli.recordings import Recording, with_poses
 
 SPOT = [0.3, 1.5, 0.5]

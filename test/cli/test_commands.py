@@ -17,13 +17,13 @@ from project import ROOT
 from sounds import RATE, SQUARE, arriving, gap, voice, white, with_hiss
 
 from fcc_ros import MicArray
-from fcc_ros.audio.demo import demo_azimuth
+from fcc_ros.audio.files.demo import demo_azimuth
 from fcc_ros.cli.arguments import _COMMANDS, parse_command
-from fcc_ros.cli.compass import draw
 from fcc_ros.cli.main import main
 from fcc_ros.config.presets import preset_names
 from fcc_ros.dsp.source import Source
-from fcc_ros.nodes.view import View
+from fcc_ros.monitor.compass import draw
+from fcc_ros.monitor.view import View
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ from sound_server import DEVICE
 from sounds import RATE, SQUARE, gap, pcm16
 
 from fcc_ros import MicArray, OwnNoise
-from fcc_ros.cli.compass import draw
 from fcc_ros.config.launching import plan_launch
-from fcc_ros.nodes.view import View
+from fcc_ros.monitor.compass import draw
+from fcc_ros.monitor.view import View
 
 
 @pytest.fixture(autouse=True)

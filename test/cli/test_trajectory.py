@@ -11,9 +11,9 @@ from moving import driving, heard, poses_of
 from sounds import RATE, padded, voice
 
 from fcc_ros import Source
-from fcc_ros.cli.compass import draw
 from fcc_ros.config.trajectory_file import read_trajectory
-from fcc_ros.nodes.view import View
+from fcc_ros.monitor.compass import draw
+from fcc_ros.monitor.view import View
 
 SPOT = [0.3, 1.5, 0.5]
 ROWS = [[0.0, 1.5, -2, 0, 0, 0, 0.6, 0.8], [0.04, 1.25, -2e-3, 0, 0, 0, -0.6, 0.8]]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-sys.path += [str(ROOT / "test"), str(ROOT / "tools/live")]
+sys.path += [str(ROOT / "test/helpers"), str(ROOT / "tools/live")]
 
 import rclpy  # noqa: E402
 from audio_common_msgs.msg import AudioDataStamped  # noqa: E402

@@ -15,7 +15,7 @@ pytest.importorskip("rclpy", reason="needs rclpy: run `make setup`, or source RO
 
 from live_graph import wait_for
 
-from fcc_ros.audio.demo import demo_azimuth
+from fcc_ros.audio.files.demo import demo_azimuth
 
 
 def ip(*words, **options):

@@ -21,11 +21,11 @@ from live_page import start_monitor
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
-from fcc_ros.audio.demo import demo_azimuth
+from fcc_ros.audio.files.demo import demo_azimuth
 from fcc_ros.dsp.source import Source
 from fcc_ros.messages import POSITION_FIELDS, SOURCE_FIELDS
+from fcc_ros.monitor.page.stream import MAX_CLIENTS
 from fcc_ros.nodes.wire import sources_bytes
-from fcc_ros.web.stream import MAX_CLIENTS
 
 # One script, so that all is of the same frame: the stamp, and the azimuth as drawn and as written.
 TALKER = """{

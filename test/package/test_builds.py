@@ -39,5 +39,5 @@ def test_the_property_tests_pass_under_the_sanitizers(job, tmp_path):
     assert output_of(sys.executable, "-c", where, env=environment).decode().strip() == str(module)
     tests = [sys.executable, "-m", "pytest", "-qxs", "-p", "no:cacheprovider"]
     assert b" passed" in output_of(
-        *tests, ROOT / f"test/core/test_{job}_kernel.py", env=environment
+        *tests, ROOT / f"test/dsp/{job}/test_{job}_kernel.py", env=environment
     )

@@ -53,7 +53,7 @@ def test_colcon_builds_and_tests(option):
     where = f"{sys.executable} -c 'import fcc_ros.dsp.delays._kernel as k; print(k.__file__)'"
     output = shell(f"source install/setup.bash; command -v fcc_ros; {where}; fcc_ros locate demo")
     assert output.count(str(Path.cwd())) == 2 and "C kernel" in output
-    shell(f"{colcon} test --pytest-args test/core/test_delays_kernel.py -k is_built")
+    shell(f"{colcon} test --pytest-args test/dsp/delays/test_delays_kernel.py -k is_built")
     assert "1 test, 0 errors, 0 failures" in shell(f"{colcon} test-result --all")
 
 
@@ -131,9 +131,9 @@ def test_pip_installs_it_into_an_empty_venv(route):
     output = shell("empty/bin/fcc_ros locate demo --array matrix_voice --plot a.png", bare=True)
     assert ("the C kernel is not built" if compiler else "on the C kernel") in output
     assert output.count("\n") > 180 and Path("a.png").exists()
-    (page,) = Path("empty").glob("lib/*/site-packages/fcc_ros/web/page")
-    assert sorted(os.listdir(page)) == sorted(os.listdir(ROOT / "fcc_ros/web/page"))
-    assert (page.parents[1] / "nodes/fastdds.xml").exists()
+    (page,) = Path("empty").glob("lib/*/site-packages/fcc_ros/monitor/page/static")
+    assert sorted(os.listdir(page)) == sorted(os.listdir(ROOT / "fcc_ros/monitor/page/static"))
+    assert (page.parents[2] / "nodes/fastdds.xml").exists()
 
 
 @pytest.mark.install

@@ -18,7 +18,7 @@ from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import ALL_SETTINGS, LENDERS, NODE_GROUPS, definitions
 from fcc_ros.dsp.records import record_type
 
-LAYERS = ["errors", "config", "dsp", "audio", "messages", "nodes", "web", "cli"]
+LAYERS = ["errors", "config", "dsp", "audio", "messages", "nodes", "monitor", "plots", "cli"]
 EXTRAS = ["pyfftw", "onnxruntime"]  # from PyPI, and never needed for directions or the voice
 EXTRAS += ["rosbags", "lz4", "backports", "compression"]  # for bags; the last is in Python 3.14
 SOURCES = [path for path in (ROOT / "fcc_ros").rglob("*.py") if not path.name.startswith("__")]
@@ -50,7 +50,7 @@ def test_imports_point_one_way(path):
         if package == "fcc_ros":
             assert LAYERS.index(inner[0]) <= LAYERS.index(layer)
         elif package == "rclpy" or package.endswith(("_msgs", "_interfaces")):
-            assert layer == "nodes"
+            assert layer == "nodes" or (layer == "monitor" and path.stem in ("watcher", "feed"))
         elif layer == "dsp" and path.name != "recipe.py":  # which builds the kernels
             assert package not in ("os", "pathlib", "io", "yaml", "soundfile", "ctypes")
 

@@ -11,8 +11,8 @@ from contextlib import ExitStack
 
 from graph_tools import command_for, isolate_ros, running
 
-from fcc_ros.audio.demo import demo_azimuth
-from fcc_ros.cli.compass import Screen
+from fcc_ros.audio.files.demo import demo_azimuth
+from fcc_ros.monitor.compass import Screen
 
 DURATION, PATIENCE = 10, 30  # seconds
 
@@ -22,7 +22,7 @@ def main() -> int:
     import rclpy
     from geometry_msgs.msg import PoseStamped
 
-    from fcc_ros.nodes.monitor import Listener
+    from fcc_ros.monitor.watcher import Listener
 
     rclpy.init()
     node = rclpy.create_node("demo")

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.signal import resample
 
 from fcc_ros import MicArray, OwnNoise
-from fcc_ros.audio.demo import ELEVATION, LAP, DemoReader, demo_azimuth
+from fcc_ros.audio.files.demo import ELEVATION, LAP, DemoReader, demo_azimuth
 
 RATE, POSE_RATE = 16000, 50
 ARRAY = MicArray.load("respeaker_usb_4mic")

@@ -24,7 +24,7 @@ from graph_tools import command_for, isolate_ros, resident_megabytes, running
 from open_page import OpenPage
 
 from fcc_ros import Listener, Localizer
-from fcc_ros.audio.demo import LAP, demo_azimuth
+from fcc_ros.audio.files.demo import LAP, demo_azimuth
 from fcc_ros.config.settings import NODE_GROUPS
 from fcc_ros.dsp.speech.utterances import Segmenter
 from fcc_ros.messages import read_positions

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from fcc_ros.audio.bags.decoding import Audio
-from fcc_ros.audio.chunks import Chunk
-from fcc_ros.audio.format_check import FormatCheck, as_stated, stated_among
-from fcc_ros.audio.info_check import InfoCheck
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
+from fcc_ros.audio.topics.chunks import Chunk
+from fcc_ros.audio.topics.format_check import FormatCheck, as_stated, stated_among
+from fcc_ros.audio.topics.info_check import InfoCheck
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import ArraySettings, StreamSettings
 from fcc_ros.errors import FccError

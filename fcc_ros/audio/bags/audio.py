@@ -12,8 +12,8 @@ from fcc_ros.audio.bags.bag import Bag
 from fcc_ros.audio.bags.decoding import SELF_DESCRIBED, Audio, read_audio, read_info
 from fcc_ros.audio.bags.timeline import Timeline
 from fcc_ros.audio.bags.topics import find_audio, find_info
-from fcc_ros.audio.chunks import Chunk, ChunkAssembler
 from fcc_ros.audio.pcm import NANOSECONDS, Piece, StreamFormat
+from fcc_ros.audio.topics.chunks import Chunk, ChunkAssembler
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.errors import FccError, shown
 

@@ -13,8 +13,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from fcc_ros.audio.bags.bag import Entry
-from fcc_ros.audio.chunks import format_from_info
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
+from fcc_ros.audio.topics.chunks import format_from_info
 
 _PACKAGE = "audio_common_msgs/msg/"
 PLAIN, STAMPED, INFO = (_PACKAGE + name for name in ("AudioData", "AudioDataStamped", "AudioInfo"))

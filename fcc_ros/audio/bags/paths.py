@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
 
-from fcc_ros.audio.files import STANDARD_INPUT, by_number
+from fcc_ros.audio.files.opening import STANDARD_INPUT, by_number
 from fcc_ros.config.text_file import read_text
 from fcc_ros.config.yaml_file import parse_yaml, to_path
 from fcc_ros.errors import FccError, shown

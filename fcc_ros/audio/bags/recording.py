@@ -10,8 +10,8 @@ from typing import Any
 from fcc_ros.audio.bags.audio import BagAudio
 from fcc_ros.audio.bags.bag import Bag
 from fcc_ros.audio.bags.poses import BagPoses
+from fcc_ros.audio.files.recording import check_channels, check_length
 from fcc_ros.audio.pcm import Piece
-from fcc_ros.audio.recording import check_channels, check_length
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import BlockSettings, Setting
 from fcc_ros.dsp.framing import Framing

@@ -14,8 +14,8 @@ from statistics import median
 from typing import NamedTuple
 
 from fcc_ros.audio.bags.decoding import Audio
-from fcc_ros.audio.chunks import LEAST_TOLERANCE
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
+from fcc_ros.audio.topics.chunks import LEAST_TOLERANCE
 
 _LEAST_AHEAD, _MOST_AHEAD, _MOST_BYTES = 16, 1024, 32 << 20  # chunks, chunks, and their bytes
 _BEHIND = 64  # chunks that show the floor so far

@@ -1,0 +1,1 @@
+"""When samples were captured, in real and in simulated time."""

@@ -1,0 +1,1 @@
+"""Audio that another node publishes: its chunks, its gaps and its format."""

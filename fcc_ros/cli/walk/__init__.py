@@ -1,0 +1,1 @@
+"""`fcc_ros calibrate --walk`."""

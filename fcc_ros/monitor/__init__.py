@@ -1,0 +1,1 @@
+"""`fcc_ros monitor`: what a running graph hears, in a terminal or on a page."""

@@ -1,0 +1,1 @@
+"""The page of `fcc_ros monitor --web`, and its server."""

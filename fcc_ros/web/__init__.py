@@ -1,1 +1,0 @@
-"""The page of `fcc_ros monitor --web`, and its server. It needs no ROS."""

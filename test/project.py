@@ -1,4 +1,0 @@
-from pathlib import Path
-
-ROOT = Path(__file__).resolve().parent.parent
-RELEASES = {folder.name.split("_")[1]: folder for folder in sorted(ROOT.glob("test/release_*"))}
