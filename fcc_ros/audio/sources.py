@@ -12,7 +12,7 @@ from fcc_ros.audio.card.device import Device
 from fcc_ros.audio.clocks.stamps import StampClock
 from fcc_ros.audio.files.demo import DemoReader
 from fcc_ros.audio.files.opening import STANDARD_INPUT
-from fcc_ros.audio.files.player import Playback
+from fcc_ros.audio.files.player import Player
 from fcc_ros.audio.files.recording import CheckedRecording
 from fcc_ros.audio.pcm import NANOSECONDS, Block, Reader, StreamFormat
 from fcc_ros.config.mic_array import MicArray
@@ -21,7 +21,7 @@ from fcc_ros.dsp.framing import Framing
 from fcc_ros.errors import FccError, shown
 
 
-def open_source(array: MicArray, given: Mapping[str, Any]) -> Device | Playback:
+def open_source(array: MicArray, given: Mapping[str, Any]) -> Device | Player:
     source, stream = SourceSettings.pick(given), StreamSettings.pick(given)
     block = BlockSettings.pick(given)
     if source.source == "topic":
@@ -33,7 +33,7 @@ def open_source(array: MicArray, given: Mapping[str, Any]) -> Device | Playback:
     return _play_file(source, array, given)
 
 
-class _Demo(Playback):
+class _Demo(Player):
     """Keeps step with the clock, so that a subscriber knows the truth from a stamp alone."""
 
     def __init__(self, array: MicArray, framing: Framing) -> None:
@@ -51,7 +51,7 @@ class _Demo(Playback):
         return self._demo
 
 
-def _play_file(source: SourceSettings, array: MicArray, given: Mapping[str, Any]) -> Playback:
+def _play_file(source: SourceSettings, array: MicArray, given: Mapping[str, Any]) -> Player:
     if source.loop and source.file == STANDARD_INPUT:
         raise FccError("standard input cannot loop: name a file, or unset loop")
     if is_bag(source.file):
@@ -62,4 +62,4 @@ def _play_file(source: SourceSettings, array: MicArray, given: Mapping[str, Any]
     from_start = partial(CheckedRecording, [source.file], array, given)
     recording = from_start()
     rewind = from_start if source.loop else None
-    return Playback(recording, recording.framing.step, rewind, recording.warnings())
+    return Player(recording, recording.framing.step, rewind, recording.warnings())

@@ -62,7 +62,7 @@ class Pipeline:
 
         Return the steps that they complete: their pairs, their reports, and any voice.
         """
-        pairs, reports, audio, background = self.delays.process(samples), [], [], _NO_IDS
+        pairs, reports, audio, monologues = self.delays.process(samples), [], [], _NO_IDS
         if self.delays.plan is not self._plan:
             self._adopt_plan()
         if listens := self.speech or self.voice:
@@ -73,12 +73,12 @@ class Pipeline:
             if listens:
                 heard = self._buffer.cut(step)
             if self.speech:
-                tracks, background = self.speech.judge(tracks, heard)
-            sources = self.selection.select(tracks, step.records, background)
+                tracks, monologues = self.speech.judge(tracks, heard)
+            sources = self.selection.select(tracks, step.records, monologues)
             if self.odometry:
                 self.odometry.locate(sources)
             if self.voice:
-                audio.append(self.voice.process(heard, sources, tracks, background))
+                audio.append(self.voice.process(heard, sources, tracks, monologues))
             reports.append(Report(time, sources))
         return pairs, reports, audio
 

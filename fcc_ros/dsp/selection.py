@@ -23,17 +23,17 @@ class Selection:
         self.sources: list[Source] = []
 
     def select(
-        self, tracks: list[Track], records: Records, background: Collection[int] = ()
+        self, tracks: list[Track], records: Records, monologues: Collection[int] = ()
     ) -> list[Source]:
         """Return the sources to report, of the tracks that a step's records (pairs,) gave.
 
-        background: the ids of talkers who never stop.
+        monologues: the ids of talkers who never stop.
         """
         settings, zone, sources = self._tracker.settings, self._tracker.zone, []
         # A source in an ignored sector is not reported, but it keeps its echoes out.
         ordered: Iterable[Track] = tracks
         if settings.speech_first or settings.speech_only:
-            ordered = self._talkers_first(tracks, background)
+            ordered = self._talkers_first(tracks, monologues)
         elif len(tracks) > 1:
             ordered = self._without_echoes(tracks, [])
         for track in ordered:
@@ -60,16 +60,16 @@ class Selection:
             return []
         return self._tracker.reasons_for_silence
 
-    def _talkers_first(self, tracks: list[Track], background: Collection[int]) -> list[Track]:
+    def _talkers_first(self, tracks: list[Track], monologues: Collection[int]) -> list[Track]:
         """A track that might be another sound's echo is a talker only if it surely is speech."""
         candidates = [track for track in tracks if track.source.may_be_speech]
-        if len(tracks) > 1 and any(map(_is_doubtful, candidates)):
+        if len(tracks) > 1 and any(map(_is_uncertain, candidates)):
             direct = {track.source.id for track in self._without_echoes(tracks, [])}
-            candidates = [t for t in candidates if t.source.id in direct or not _is_doubtful(t)]
+            candidates = [t for t in candidates if t.source.id in direct or not _is_uncertain(t)]
         earlier: list[Vector] = []
         talkers = sorted(
             self._without_echoes(candidates, earlier),
-            key=lambda track: (track.source.id in background, _is_doubtful(track)),
+            key=lambda track: (track.source.id in monologues, _is_uncertain(track)),
         )
         if self._tracker.settings.speech_only:
             return talkers
@@ -104,7 +104,7 @@ class Selection:
         return untracked
 
 
-def _is_doubtful(track: Track) -> bool:
+def _is_uncertain(track: Track) -> bool:
     return (track.source.speech or 0) < speech.SURE
 
 

@@ -35,7 +35,7 @@ _MUTED = "muted: set mute to false on audio_capture, or with source topic on fcc
 def watch(show: Callable[[View], None], interval: float, ros_args: Sequence[str]) -> None:
     """Call `show` every `interval` seconds, until a signal."""
     with ros_process(ros_args) as process:
-        listener = Listener(create_monitor_node())
+        listener = Watcher(create_monitor_node())
         process.add(listener.node)
         process.run(lambda: show(listener.view()), interval)
 
@@ -50,7 +50,7 @@ def _searches(status: DiagnosticStatus) -> bool:
     return status.name.endswith("doa_search")
 
 
-class Listener:
+class Watcher:
     def __init__(self, node: Any) -> None:
         self.node = node
         self._step: tuple[float, list[Source]] = (0.0, [])

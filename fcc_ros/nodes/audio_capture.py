@@ -19,7 +19,7 @@ from fcc_ros.config.parameters import Parameters
 from fcc_ros.config.settings import ArraySettings
 from fcc_ros.errors import FccError
 from fcc_ros.nodes.audio_messages import load_audio_messages
-from fcc_ros.nodes.base import LATCHED, FccNode, Input, Status
+from fcc_ros.nodes.base import LATCHED, FccNode, Status, Watchdog
 from fcc_ros.nodes.wire import Stencil
 
 _NO_AUDIO = "the source sends no audio: check the device, or what writes the file"
@@ -47,7 +47,7 @@ class AudioCapture(FccNode):
         self.source = open_source(
             MicArray.from_settings(ArraySettings.pick(self.given)), self.given
         )
-        self.input = Input()  # a card keeps real time
+        self.watchdog = Watchdog()  # a card keeps real time
         self._announced: StreamFormat | None = None
         self._samples = self._reported_loss = 0
         self._waiting = False
@@ -105,7 +105,7 @@ class AudioCapture(FccNode):
         elif source.problem:
             status.errors.append(f"{source.problem}. Retrying")
         else:
-            self.input.explain(status, _NO_AUDIO, self.given["block_duration"])
+            self.watchdog.explain(status, _NO_AUDIO, self.given["block_duration"])
         if self._mute.is_set():
             status.warnings.append("mute is set, but the source has not closed yet")
         status.values = {
@@ -146,7 +146,7 @@ class AudioCapture(FccNode):
         """A file that plays once must not be over before DDS has connected anyone."""
         self._waiting, began = not sink, time.monotonic()
         while not (is_heard() if sink else self._audio.ask()):
-            self.input.accept()
+            self.watchdog.accept()
             if self._mute.is_set():
                 self._keep_muted(stop, sink)
             if stop.wait(0.05) or (sink and time.monotonic() - began > _FIRST_LISTENER):
@@ -154,7 +154,7 @@ class AudioCapture(FccNode):
         else:
             stop.wait(_OTHER_LISTENERS)
         self._waiting = False
-        self.input.accept()
+        self.watchdog.accept()
 
     def _announce(self, stream: StreamFormat) -> None:
         self._announced = stream

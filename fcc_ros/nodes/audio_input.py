@@ -44,7 +44,12 @@ class AudioInput:
         array = MicArray.from_settings(ArraySettings.pick(node.given))
         self._stated = stated_among(node.given)
         self._stream = TopicStream(assumed, array, self._stated)
-        self._node, self._state, self._assumed, self._deliver = node, node.input, assumed, deliver
+        self._node, self._watchdog, self._assumed, self._deliver = (
+            node,
+            node.watchdog,
+            assumed,
+            deliver,
+        )
         self._mute, self._began_muted = mute, node.is_muted
         self.is_stamped = False
         self._bad_info, self._is_assuming, self._reported_loss = "", False, 0
@@ -83,7 +88,7 @@ class AudioInput:
         if self._first_chunk is not None:
             cure = "its publisher has paused or ended, or the network is down"
         silence = f"no audio on {topic} for 2 s: {cure}"
-        self._state.explain(status, silence, self._node.given["block_duration"])
+        self._watchdog.explain(status, silence, self._node.given["block_duration"])
 
     def _on_info(self, info: Any) -> None:
         try:
@@ -92,7 +97,7 @@ class AudioInput:
             self._bad_info = ""
         except FccError as error:
             self._bad_info = f"{self._info.topic_name}: {error}"
-            self._state.refuse(self._bad_info)
+            self._watchdog.refuse(self._bad_info)
 
     def _on_stamped(self, first: Any) -> None:
         self._alone.clear()
@@ -144,7 +149,7 @@ class AudioInput:
             self._stream.drop(len(chunk.data))
             return
         if self._bad_info:
-            self._state.refuse(self._bad_info)
+            self._watchdog.refuse(self._bad_info)
             return
         self.is_stamped = chunk.stamp > 0
         if self._first_chunk is None:
@@ -154,17 +159,17 @@ class AudioInput:
         try:
             blocks = list(self._stream.push(chunk, is_ready))
         except FccError as error:
-            self._state.refuse(str(error))
+            self._watchdog.refuse(str(error))
             return
         if not is_ready and waited > _INFO_WAIT:
-            self._state.refuse(f"audio is arriving, and waits for {self._info.topic_name}")
+            self._watchdog.refuse(f"audio is arriving, and waits for {self._info.topic_name}")
         elif not blocks:
-            self._state.postpone()
+            self._watchdog.postpone()
         try:
             for block in blocks:
                 self._deliver(block, frame_id)
         except FccError as error:
-            self._state.refuse(str(error))
+            self._watchdog.refuse(str(error))
 
     def _may_assume(self, waited: float) -> bool:
         if not self._is_assuming:

@@ -53,7 +53,7 @@ class Status:
     values: dict[str, Any] = field(default_factory=dict)
 
 
-class Input:
+class Watchdog:
     """Remembers when good and bad input last came, and how long it usually takes.
 
     `simulated` returns the clock that the input keeps to, while there is one.
@@ -144,7 +144,7 @@ class FccNode(Node):
         overrides = [Parameter(name, value=value) for name, value in switches.items()]
         super().__init__(kind, parameter_overrides=overrides)
         self.lock = threading.RLock()
-        self.input, self.is_muted = Input(self.simulated_clock), False
+        self.watchdog, self.is_muted = Watchdog(self.simulated_clock), False
         self.switch_mute: Callable[[bool], None] | None = None
         self._logged: dict[str, float] = {}
         self._outlets: list[Outlet] = []
@@ -169,7 +169,7 @@ class FccNode(Node):
 
     def note_input(self) -> bool:
         """Call on every good block or step. Return whether the outlets' `wanted` were renewed."""
-        if (now := self.input.accept()) < self._next_look:
+        if (now := self.watchdog.accept()) < self._next_look:
             return False
         self._next_look = now + _LOOK_INTERVAL
         self.is_heard()
@@ -190,7 +190,7 @@ class FccNode(Node):
             self.is_muted = is_muted
             if is_muted:
                 self.forget()
-            self.input.expect()
+            self.watchdog.expect()
 
     def forget(self) -> None:
         """Drop all that the node holds of the room's sound."""

@@ -105,7 +105,7 @@ class BeamformerNode(FccNode):
         status = Status(f"{'a' if self.voice.focus.talker else 'no'} source is in focus")
         status.values["streams in use"] = sum(self.voice.wanted)
         status.warnings = self._topics.problems if self._topics else []
-        self.input.explain(status, self._silence, self.given["block_duration"])
+        self.watchdog.explain(status, self._silence, self.given["block_duration"])
         return status
 
     def _configure(self) -> None:

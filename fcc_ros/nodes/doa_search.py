@@ -118,7 +118,7 @@ class DoaSearch(FccNode):
             status.values["sources placed"] = sum(bool(s.position) for s in sources)
         if sources:
             status.values["azimuth (deg)"] = f"{math.degrees(sources[0].azimuth):.1f}"
-        self.input.explain(status, self._silence, self.interval)
+        self.watchdog.explain(status, self._silence, self.interval)
         return status
 
     def _publish_positions(self, sources: list[Source], stamp: int, frame_id: str | None) -> None:
@@ -158,7 +158,7 @@ class DoaSearch(FccNode):
             given = np.asarray(read_tdoa(message))
             records = checked_records(given, PHAT_WEIGHT)
         except FccError as error:
-            self.input.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
+            self.watchdog.refuse(f"refused a message on {self.resolve_topic_name('tdoa')}: {error}")
             return
         stamp = max(to_stamp(message.header.stamp), 0)
         with self.lock:

@@ -101,7 +101,7 @@ class FccTdoa(FccNode):
         if self._topics:
             self._topics.explain(status)
         else:
-            self.input.explain(status, self._silence, self.given["block_duration"])
+            self.watchdog.explain(status, self._silence, self.given["block_duration"])
         return status
 
     def measurements(self) -> dict[str, Any]:

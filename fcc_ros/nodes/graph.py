@@ -42,7 +42,7 @@ class Graph:
             try:
                 samples = tdoa.convert(block)
             except FccError as error:
-                tdoa.input.refuse(str(error))
+                tdoa.watchdog.refuse(str(error))
                 return
             time, rate = block.stamp / NANOSECONDS, block.format.sample_rate
             doa.take_poses(time + len(samples) / rate)

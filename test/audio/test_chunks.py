@@ -10,7 +10,7 @@ from sounds import SQUARE
 from fcc_ros import FccError
 from fcc_ros.audio.clocks.stamps import SampleClock, StampClock
 from fcc_ros.audio.files.demo import DemoReader
-from fcc_ros.audio.files.player import Playback
+from fcc_ros.audio.files.player import Player
 from fcc_ros.audio.topics.chunks import Chunk, ChunkAssembler, format_from_info
 
 FORMAT = format_from_info("wave", "S16LE", 16000, 4)
@@ -187,7 +187,7 @@ def test_stamps_are_steady_and_follow_a_clock_step():
 
 
 def test_a_slow_consumer_of_playback_loses_old_audio_and_it_is_counted():
-    playback = Playback(DemoReader(SQUARE, 16000), 1024, None)
+    playback = Player(DemoReader(SQUARE, 16000), 1024, None)
     blocks = playback.blocks(StampClock(time.time_ns), threading.Event(), threading.Event())
     first = next(blocks)
     time.sleep(1)

@@ -44,9 +44,9 @@ def make_case(mic_count, rate):
             engine.select(microphones)
         if index == 6:
             streams = [(0, 1), (3, 1), (0, 0), (0, 0), (2, mic_count < 8)]
-        inverse_distance, doubt = 2.0 * (index > 3 and not radius), 0.8 * (index == 7)
+        inverse_distance, mismatch = 2.0 * (index > 3 and not radius), 0.8 * (index == 7)
         aims = b"".join(
-            AIM.pack(*stream, *unit(rng.normal(40, 3), 10), inverse_distance, doubt, True)
+            AIM.pack(*stream, *unit(rng.normal(40, 3), 10), inverse_distance, mismatch, True)
             for stream in streams
         )
         conditions = CONDITIONS.pack(0.7 * (index > 7), 1, 0.1 if index > 4 else 1, *[1] * 14)

@@ -22,11 +22,11 @@ def main() -> int:
     import rclpy
     from geometry_msgs.msg import PoseStamped
 
-    from fcc_ros.monitor.watcher import Listener
+    from fcc_ros.monitor.watcher import Watcher
 
     rclpy.init()
     node = rclpy.create_node("demo")
-    listener = Listener(node)
+    watcher = Watcher(node)
     poses: list[PoseStamped] = []
     node.create_subscription(PoseStamped, "doa", poses.append, 10)
     errors: list[float] = []
@@ -51,7 +51,7 @@ def main() -> int:
                 f"/doa azimuth {math.degrees(heard):7.1f} deg   true {math.degrees(truth):7.1f} deg"
             )
             if screen:
-                screen.show(listener.view(), line)
+                screen.show(watcher.view(), line)
             if len(errors) % 8 == 1:
                 lines.append(line)
                 if not screen:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from fcc_ros.audio.bags.decoding import Audio
+from fcc_ros.audio.bags.decoding import AudioMessage
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
 from fcc_ros.audio.topics.chunks import Chunk
 from fcc_ros.audio.topics.format_check import FormatCheck, as_stated, stated_among
@@ -28,7 +28,7 @@ class AssumedFormat:
         if not array and (channels := ArraySettings.pick(given).device_channels):
             self.format = replace(self.format, channels=channels)
 
-    def check_start(self, chunks: Iterable[Audio]) -> None:
+    def check_start(self, chunks: Iterable[AudioMessage]) -> None:
         """Raise FccError if the first chunks have another format."""
         problem = ""
         for _, seconds, check in self._checked(chunks):
@@ -38,7 +38,9 @@ class AssumedFormat:
         if problem:
             raise FccError(problem)
 
-    def check_announced(self, announced: StreamFormat, chunks: Iterable[Audio]) -> StreamFormat:
+    def check_announced(
+        self, announced: StreamFormat, chunks: Iterable[AudioMessage]
+    ) -> StreamFormat:
         """Return it, or what the settings correct it to. Raise FccError if the stamps refute it."""
         check = InfoCheck(announced, as_stated(announced, self.format, self._stated))
         for chunk in chunks:
@@ -54,7 +56,7 @@ class AssumedFormat:
             )
         return check.format
 
-    def watch(self, chunks: Iterable[Audio]) -> Iterator[Audio]:
+    def watch(self, chunks: Iterable[AudioMessage]) -> Iterator[AudioMessage]:
         """Yield the chunks, and warn if the format turns out wrong, as it may after a silence."""
         coming, since = iter(chunks), None
         for chunk, seconds, check in self._checked(coming):
@@ -69,7 +71,9 @@ class AssumedFormat:
             )
         yield from coming
 
-    def _checked(self, chunks: Iterable[Audio]) -> Iterator[tuple[Audio, float, FormatCheck]]:
+    def _checked(
+        self, chunks: Iterable[AudioMessage]
+    ) -> Iterator[tuple[AudioMessage, float, FormatCheck]]:
         """Yield each chunk with the seconds of audio so far, and the check that has seen it."""
         check = FormatCheck(self.format, self._array, self._stated)
         arrival, size, last = 0, 0, None

@@ -9,7 +9,7 @@ from typing import Any
 
 from fcc_ros.audio.bags.assumed_format import AssumedFormat
 from fcc_ros.audio.bags.bag import Bag
-from fcc_ros.audio.bags.decoding import SELF_DESCRIBED, Audio, read_audio, read_info
+from fcc_ros.audio.bags.decoding import SELF_DESCRIBED, AudioMessage, read_audio, read_info
 from fcc_ros.audio.bags.timeline import Timeline
 from fcc_ros.audio.bags.topics import find_audio, find_info
 from fcc_ros.audio.pcm import NANOSECONDS, Piece, StreamFormat
@@ -129,7 +129,7 @@ class BagAudio:
                 "are damaged: copy the bag again"
             )
 
-    def _in_one_format(self) -> Iterator[Audio]:
+    def _in_one_format(self) -> Iterator[AudioMessage]:
         """Yield the chunks up to a change of the format, which a recording cannot follow."""
         for chunk in self.assumed.watch(self._chunks()) if self.assumed else self._chunks():
             if chunk.format and chunk.format != self._announced:
@@ -140,7 +140,7 @@ class BagAudio:
                 return
             yield chunk
 
-    def _chunks(self) -> Generator[Audio, None, None]:
+    def _chunks(self) -> Generator[AudioMessage, None, None]:
         """Yield the chunks that are not empty, each in the format that was last announced."""
         mp3_check, announced, self._unreadable = ChunkAssembler(), None, 0
         for entry in self._bag.read([self.topic, self._info] if self._info else [self.topic]):
@@ -152,7 +152,7 @@ class BagAudio:
                 mp3_check.check(chunk.data)
                 yield chunk._replace(format=announced) if announced else chunk
 
-    def _is_of_our_frame(self, chunk: Audio) -> bool:
+    def _is_of_our_frame(self, chunk: AudioMessage) -> bool:
         """Another frame_id is another array, whose samples must not be spliced into this one's."""
         if self._frame_id is None:
             self._frame_id = chunk.frame_id

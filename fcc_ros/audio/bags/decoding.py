@@ -37,7 +37,7 @@ _MGONZS13 = {
     "AudioData": "float32[] float32, int32[] int32, int16[] int16, int8[] int8, uint8[] uint8",
     "AudioInfo": "int32 format, int32 channels, int32 rate, int32 chunk",
     "Audio": "AudioData audio_data, AudioInfo info",
-    "AudioStamped": "std_msgs/Header header, Audio audio",
+    "AudioStamped": "std_msgs/Header header, AudioMessage audio",
 }
 _LAYOUTS = {
     "audio_common_msgs": _ROS_DRIVERS,
@@ -56,7 +56,7 @@ _ARRAYS = {
 }
 
 
-class Audio(NamedTuple):
+class AudioMessage(NamedTuple):
     """stamp: nanoseconds, or 0 for none. format: where the message itself gives it."""
 
     data: bytes
@@ -79,22 +79,22 @@ class StampedPose(NamedTuple):
 # Each of these returns None for a message that is not of its topic's type.
 
 
-def read_audio(entry: Entry) -> Audio | None:
+def read_audio(entry: Entry) -> AudioMessage | None:
     if (message := _deserialise(entry)) is None:
         return None
     stamp, frame_id = 0, ""
     if hasattr(message, "header"):
         stamp, frame_id, message = _stamp_of(message), message.header.frame_id, message.audio
     if entry.topic.kind not in SELF_DESCRIBED:
-        return Audio(message.data.tobytes(), stamp, entry.received, frame_id)
+        return AudioMessage(message.data.tobytes(), stamp, entry.received, frame_id)
     for name, (sample_format, dtype, offset, factor) in _ARRAYS.items():
         if len(values := getattr(message.audio_data, name, ())):
             samples = (np.asarray(values, dtype) - offset) * factor
             described = format_from_info(
                 "", sample_format, message.info.rate, message.info.channels
             )
-            return Audio(samples.tobytes(), stamp, entry.received, frame_id, described)
-    return Audio(b"", stamp, entry.received, frame_id)
+            return AudioMessage(samples.tobytes(), stamp, entry.received, frame_id, described)
+    return AudioMessage(b"", stamp, entry.received, frame_id)
 
 
 def read_info(entry: Entry) -> StreamFormat | None:

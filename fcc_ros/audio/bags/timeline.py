@@ -13,7 +13,7 @@ from itertools import accumulate, islice, pairwise
 from statistics import median
 from typing import NamedTuple
 
-from fcc_ros.audio.bags.decoding import Audio
+from fcc_ros.audio.bags.decoding import AudioMessage
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
 from fcc_ros.audio.topics.chunks import LEAST_TOLERANCE
 
@@ -48,12 +48,12 @@ class Timeline:
         self.origin = self.stepped = 0
         self.arrivals: deque[tuple[int, int]] = deque(maxlen=_MOST_AHEAD)
         self._format = stream_format
-        self._ahead: deque[Audio] = deque()
+        self._ahead: deque[AudioMessage] = deque()
         self._lags: deque[int] = deque(maxlen=_BEHIND)
         self._bytes_ahead = self._bytes = self._lost = 0
-        self._last = Audio(b"", 0, 0)
+        self._last = AudioMessage(b"", 0, 0)
 
-    def place(self, chunks: Iterable[Audio]) -> Iterator[Placed]:
+    def place(self, chunks: Iterable[AudioMessage]) -> Iterator[Placed]:
         """Take chunks that are not empty."""
         for chunk in chunks:
             self._add(chunk)
@@ -62,14 +62,14 @@ class Timeline:
         while self._ahead:
             yield self._place_next()
 
-    def start_of(self, chunk: Audio) -> int:
+    def start_of(self, chunk: AudioMessage) -> int:
         """Return the stamp, or else the latest time at which the chunk can have begun."""
         return chunk.stamp or chunk.received - self._duration(len(chunk.data))
 
     def _duration(self, size: int) -> int:
         return self._format.nanoseconds(size / self._format.frame_bytes)
 
-    def _add(self, chunk: Audio) -> None:
+    def _add(self, chunk: AudioMessage) -> None:
         """Drop a chunk that came twice, and put one that was overtaken into its hole."""
         ahead, place = self._ahead, len(self._ahead)
         if ahead and 0 < chunk.stamp <= ahead[-1].stamp:

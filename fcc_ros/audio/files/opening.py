@@ -29,7 +29,7 @@ _SAMPLE_BY_SAMPLE = ("PCM", "FLOAT", "DOUBLE", "ALAC", "DPCM", "DWVW", "ULAW", "
 class FileReader(Reader, Protocol):
     file: IO[bytes]
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         """Return what may spoil the file's directions, as words to follow its name, if anything."""
 
 
@@ -125,7 +125,7 @@ class _LibraryReader:
         self.format = StreamFormat(self._sound.samplerate, self._sound.channels, kind)
         self.length: int | None = self._sound.frames
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         if self._sound.subtype.startswith(_SAMPLE_BY_SAMPLE):
             return ""
         harm = "spoils the delays between channels"

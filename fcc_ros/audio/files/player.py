@@ -10,8 +10,8 @@ from fcc_ros.audio.clocks.stamps import StampClock
 from fcc_ros.audio.pcm import MOST_BACKLOG, NANOSECONDS, Block, Reader
 
 
-class Playback:
-    """`rewind` returns the reader for the next lap. Without it, playback ends with the first."""
+class Player:
+    """`rewind` returns the reader for the next lap. Without it, it ends with the first."""
 
     problem = ""
     overruns = 0

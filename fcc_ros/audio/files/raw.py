@@ -21,7 +21,7 @@ class RawReader:
         data = self.file.read(count * self.format.frame_bytes)
         return data[: len(data) - len(data) % self.format.frame_bytes]
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         if self.length is None:
             return ""
         cure = "device_channels and sample_format must describe it"

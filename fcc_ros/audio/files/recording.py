@@ -61,8 +61,10 @@ class CheckedRecording:
 
     def warnings(self) -> list[str]:
         """Return what may spoil the directions."""
-        doubts = [(name, file.doubt()) for name, file in zip(self._names, self._files, strict=True)]
-        return _doubts_about_order(self._names) + [f"{label(n)} {d}" for n, d in doubts if d]
+        warnings = [
+            (name, file.warning()) for name, file in zip(self._names, self._files, strict=True)
+        ]
+        return _warnings_about_order(self._names) + [f"{label(n)} {d}" for n, d in warnings if d]
 
     def close(self) -> None:
         self._reader.close()
@@ -161,7 +163,7 @@ def _raw_format(file_count: int, array: MicArray | None, given: Mapping[str, Any
     return replace(StreamFormat.expected(described_by, stream), channels=channels // file_count)
 
 
-def _doubts_about_order(names: Sequence[str]) -> list[str]:
+def _warnings_about_order(names: Sequence[str]) -> list[str]:
     """A shell expands mic*.wav to mic1, mic10, mic2, which would scramble the microphones."""
     in_order = sorted(names, key=by_number)
     if list(names) == in_order or not any(

@@ -76,7 +76,7 @@ class WavReader:
             data += self.file.read(size - len(data))
         return data[: len(data) - len(data) % self.format.frame_bytes]
 
-    def doubt(self) -> str:
+    def warning(self) -> str:
         return ""
 
     def close(self) -> None:

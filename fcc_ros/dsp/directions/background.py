@@ -13,7 +13,7 @@ from fcc_ros.dsp.directions.search import Point, Search
 from fcc_ros.dsp.records import Floats
 
 
-class Background:
+class SteadySource:
     """curves: as Search's. point, height: of their peak, which diffuse noise lacks."""
 
     def __init__(self, search: Search, model: Model) -> None:

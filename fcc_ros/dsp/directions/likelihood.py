@@ -14,7 +14,7 @@ from fcc_ros.dsp.directions.search import Point, Search
 from fcc_ros.dsp.records import Floats
 
 
-class Block(NamedTuple):
+class Statistics(NamedTuple):
     """What all of a step's peaks share."""
 
     weight: float
@@ -42,7 +42,7 @@ class Peak(NamedTuple):
 
 def describe_block(
     weight: float, bandwidth: float, autocorrelation: Floats, last_tone: float
-) -> Block:
+) -> Statistics:
     """last_tone: the last block's alias times its onset share.
 
     A lasting tone is discounted: the room's echoes have built up, so it adds little to its onset.
@@ -51,7 +51,7 @@ def describe_block(
     alias = min(float(later[later > autocorrelation[:-1]].max(initial=0)), 1)
     curvature = max(2 * float(autocorrelation[0] - autocorrelation[1]), 0) / UPSAMPLING**2
     tone_discount = max(1 - alias * last_tone, const.MIN_TONE_DISCOUNT)
-    return Block(weight, bandwidth / 1000 * tone_discount, tone_discount, alias, curvature)
+    return Statistics(weight, bandwidth / 1000 * tone_discount, tone_discount, alias, curvature)
 
 
 def onset_share_of(weight: float, steady_score: float = 0.0) -> float:
@@ -88,7 +88,7 @@ def likelihood_of(height: float, support: float, model: Model) -> float:
 
 
 def measure_peak(
-    point: Point, power: float, block: Block, steady_score: float, search: Search, model: Model
+    point: Point, power: float, block: Statistics, steady_score: float, search: Search, model: Model
 ) -> Peak:
     geometry = search.geometry
     height = normalised_height(point, power, search, model)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcc_ros.dsp.directions import constants as const
-from fcc_ros.dsp.directions.background import Background
+from fcc_ros.dsp.directions.background import SteadySource
 from fcc_ros.dsp.directions.bernoulli import Bernoulli, MultiBernoulliFilter
 from fcc_ros.dsp.directions.constants import Model
 from fcc_ros.dsp.directions.diagnostics import Diagnostics
@@ -28,7 +28,7 @@ class NumpyEngine:
     def __init__(self, geometry: Geometry, model: Model) -> None:
         self._geometry, self._model = geometry, model
         self._search, self._filter = Search(geometry), MultiBernoulliFilter(geometry, model)
-        self._background = Background(self._search, model)
+        self._background = SteadySource(self._search, model)
         self._diagnostics, self._last_tone = Diagnostics(), 0.0
         self._levels = LevelMeter()
 

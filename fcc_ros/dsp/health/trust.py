@@ -44,7 +44,7 @@ class Trust:
         self.values = np.minimum(deserved, self._recovery * self.values)
 
     def of_pairs(self) -> Floats:
-        """Return (pairs,). A doubtful pair still counts, as it may be alone on its axis."""
+        """Return (pairs,). A distrusted pair still counts, as it may be alone on its axis."""
         first, second = np.triu_indices(len(self.values), 1)
         least = const.LEAST_PAIR_TRUST if len(self.values) > 3 else 1
         return np.maximum(self.values[first] * self.values[second], least)

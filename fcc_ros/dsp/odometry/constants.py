@@ -50,7 +50,7 @@ MIRROR_STAND = 0.4  # s, chosen: a source that stands so long with the robot is 
 FASTEST_WALKER = math.radians(110)  # per s, physical: a brisk pace at 1 m
 MIRROR_SCATTER = math.radians(6)  # chosen: the most by which mirrored bearings miss
 MIRROR_CONTRAST = 0.4  # ratio, chosen: of the best explanation's scatter to the next one's
-MIRROR_DOUBT = 0.5  # of a turn that nothing explains, chosen: counts against a mirror
+MIRROR_PENALTY = 0.5  # of a turn that nothing explains, chosen: counts against a mirror
 MIRROR_EVIDENCE = math.radians(85)  # chosen: of mirrored turns, for the warning
 
 # Bearings

@@ -64,7 +64,9 @@ class MirrorCheck:
             self._is_no_walker |= min(self._evidence) > const.MIRROR_TURN
             self._is_no_walker |= 2 * abs(turn) > const.FASTEST_WALKER * seconds
         else:
-            against = size * (1 if still < const.MIRROR_CONTRAST * mirrored else const.MIRROR_DOUBT)
+            against = size * (
+                1 if still < const.MIRROR_CONTRAST * mirrored else const.MIRROR_PENALTY
+            )
             kept = max(1 - against / (sum(self._evidence) + 1e-9), 0)
             self._evidence = [kept * part for part in self._evidence]
             self._is_no_walker &= kept > 0

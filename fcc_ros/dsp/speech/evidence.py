@@ -68,7 +68,7 @@ class Evidence:
     def is_due(self, now: float, others_sound: bool) -> bool:
         """Whether to run the VAD.
 
-        It does best on unbroken audio, which a doubtful source gets. And other sounds may hide a
+        It does best on unbroken audio, which an uncertain source gets. And other sounds may hide a
         talker's onsets from the tracker.
         """
         if self.sounds(now):

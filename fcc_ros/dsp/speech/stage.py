@@ -55,15 +55,15 @@ class SpeechStage:
             self._heard = {}
             return tracks, set()
         self._listen(tracks, step)
-        kept, background = [], set()
+        kept, monologues = [], set()
         for track in tracks:
             evidence = self._evidence[track.source.id]
             track.source.speech = evidence.probability(self._now)
             if track.is_confirmed or evidence.is_masked_talker(self._now):
                 kept.append(track)
             if evidence.is_background:
-                background.add(track.source.id)
-        return kept, background
+                monologues.add(track.source.id)
+        return kept, monologues
 
     def _adopt_rate(self) -> None:
         framing = self._delays.plan.framing

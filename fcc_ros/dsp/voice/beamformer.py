@@ -59,12 +59,12 @@ class Beamformer:
         step: StepAudio,
         sources: Sequence[Source],
         tracks: Sequence[Track] = (),
-        background: Collection[int] = (),
+        monologues: Collection[int] = (),
     ) -> Audio:
         """Take a step's audio and what was found at its end, as Focus.update does."""
         if self._beams.rate != self._delays.plan.framing.sample_rate:
             self._adopt_rate()
-        self.focus.update(sources, len(step.samples) / self._beams.rate, tracks, background)
+        self.focus.update(sources, len(step.samples) / self._beams.rate, tracks, monologues)
         return self._dated(self._play(step))
 
     def finish(self, rest: StepAudio) -> Audio:
@@ -128,8 +128,13 @@ class Beamformer:
             if not (self.wanted[stream] and (beam or stream in rooms)):
                 aims += OFF
             elif beam:
-                is_reported, doubt = bool(sources[stream]), not stream and self.focus.is_contested
-                aims += aim_at(beam.number, beam.direction, beam.source, is_reported, gain, doubt)
+                is_reported, mismatch = (
+                    bool(sources[stream]),
+                    not stream and self.focus.is_contested,
+                )
+                aims += aim_at(
+                    beam.number, beam.direction, beam.source, is_reported, gain, mismatch
+                )
             else:
                 aims += aim_at_room(gain)
         return aims

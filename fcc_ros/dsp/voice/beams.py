@@ -35,11 +35,11 @@ def aim_at(
     source: Source,
     is_reported: bool,
     gain: float = 1,
-    doubt: float = 0,
+    mismatch: float = 0,
 ) -> bytes:
     """Return an AIM. source: as it was last reported."""
-    doubt = max(1 - source.confidence / const.SURE_CONFIDENCE, doubt)
-    return AIM.pack(beam, gain, *direction, source.inverse_distance, doubt, is_reported)
+    mismatch = max(1 - source.confidence / const.SURE_CONFIDENCE, mismatch)
+    return AIM.pack(beam, gain, *direction, source.inverse_distance, mismatch, is_reported)
 
 
 def aim_at_room(gain: float) -> bytes:

@@ -65,15 +65,15 @@ BLOCKING = 0.9  # amplitude ratio, chosen: of the talker, taken out of the refer
 
 # The guard against self-cancellation
 ALIGNED_SHARE = 0.85  # of a bin's power, chosen: if delay-and-sum keeps more, it is the talker's
-KEPT_SHARE = 0.25  # of such bins' power, fitted: if the beam keeps less, doubt grows
-DOUBT_RATE = 4.0  # per frame, fitted: were all bins the talker's, and all of them lost
+KEPT_SHARE = 0.25  # of such bins' power, fitted: if the beam keeps less, mismatch grows
+MISMATCH_RATE = 4.0  # per frame, fitted: were all bins the talker's, and all of them lost
 UNHEARD_FRAMES = 48  # chosen: longer than the tracker reports a source that has fallen silent
-UNHEARD_RATE = 0.03  # per frame, chosen: of doubt, while a reported source is not in the beam
-DOUBT_DECAY = 0.008  # per frame, chosen: without evidence, doubt is gone in 2 s
-GAIN_RELAXATION = 0.5  # per batch at full doubt, chosen: the microphones' gains return to 1
-GUARD_LOADING = 0.5  # chosen: of the diagonal at full doubt, which leaves delay-and-sum
-BYPASS_DOUBT = 0.6  # chosen: from here on, the output fades to one microphone
-SURE_CONFIDENCE = 0.2  # chosen: a source with less is doubted from the start
+UNHEARD_RATE = 0.03  # per frame, chosen: of mismatch, while a reported source is not in the beam
+MISMATCH_DECAY = 0.008  # per frame, chosen: without evidence, mismatch is gone in 2 s
+GAIN_RELAXATION = 0.5  # per batch at full mismatch, chosen: the microphones' gains return to 1
+GUARD_LOADING = 0.5  # chosen: of the diagonal at full mismatch, which leaves delay-and-sum
+BYPASS_MISMATCH = 0.6  # chosen: from here on, the output fades to one microphone
+SURE_CONFIDENCE = 0.2  # chosen: a source with less has a mismatch from the start
 UNTRUSTED_LOADING = 0.1  # chosen: of a microphone's diagonal, times 1 / trust - 1
 REGAINED_TRUST = 0.9  # chosen: with so much, a microphone that was noisy is used again
 

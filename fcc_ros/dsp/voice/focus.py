@@ -94,11 +94,11 @@ class Focus:
         sources: Sequence[Source],
         elapsed: float,
         tracks: Sequence[Track] = (),
-        background: Collection[int] = (),
+        monologues: Collection[int] = (),
     ) -> None:
         """Take a report's sources, in its order, `elapsed` seconds after the last.
 
-        tracks: all of them, reported or not. background: the ids of talkers who never stop.
+        tracks: all of them, reported or not. monologues: the ids of talkers who never stop.
         """
         self._now += elapsed
         self._remember([*(track.source for track in tracks), *sources])
@@ -110,7 +110,7 @@ class Focus:
         elif self.focus_deg:
             focused = self._hold(talkers)
         else:
-            focused = self._follow_dominant(talkers, elapsed, background)
+            focused = self._follow_dominant(talkers, elapsed, monologues)
         self._note_focus(focused, tracks)
         self._focused = focused
 
@@ -157,7 +157,7 @@ class Focus:
         return source if time == self._now and source.may_be_speech else None
 
     def _follow_dominant(
-        self, sources: Sequence[Source], elapsed: float, background: Collection[int]
+        self, sources: Sequence[Source], elapsed: float, monologues: Collection[int]
     ) -> Source | None:
         """Two who talk at once are dominant by turns, so the focus waits for a pause.
 
@@ -174,10 +174,10 @@ class Focus:
             self._weaker_for += elapsed
             if self._leads_often(beam, dominant, elapsed):
                 self._contest(dominant)
-            if dominant.id in background and beam.id not in background:
+            if dominant.id in monologues and beam.id not in monologues:
                 if self._now < self._active_until:
                     return None
-            elif (beam.id not in background or dominant.id in background) and self._keeps(
+            elif (beam.id not in monologues or dominant.id in monologues) and self._keeps(
                 beam, dominant
             ):
                 if same := [source for source in sources if self._aiming.continues(beam, source)]:

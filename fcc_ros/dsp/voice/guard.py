@@ -1,12 +1,12 @@
 """Notices a beam that cancels its own talker. kernel/guard.h mirrors it.
 
 Where a delay-and-sum beam keeps most of a bin, the sound comes from the beam's direction, and a
-distortionless beam should keep it too. Whatever makes it lose such bins, doubt grows until it no
-longer does. Doubt loads the diagonal, which tends to delay-and-sum, and eases the post-filter. If
-that is not enough, the output fades to one microphone.
+distortionless beam should keep it too. If it loses such bins, its steering vector has a mismatch,
+whose estimate grows until it no longer does. That loads the diagonal, which tends to delay-and-sum,
+and eases the post-filter. If that is not enough, the output fades to one microphone.
 
-Under a louder sound there are no such bins. So doubt also grows while the tracker goes on reporting
-a source that the beam does not hear.
+Under a louder sound there are no such bins. So the estimate also grows while the tracker goes on
+reporting a source that the beam does not hear.
 """
 
 from __future__ import annotations
@@ -19,26 +19,26 @@ from fcc_ros.dsp.voice.plan import HOP
 
 
 class Guard:
-    """room: (bins, used, used), a diffuse field's covariance. least_doubt: that of the aim."""
+    """room: (bins, used, used), a diffuse field's covariance. least_mismatch: that of the aim."""
 
     def __init__(self, room: Floats) -> None:
         # At low frequencies every direction looks alike, and a null may rightly take such a bin.
         self._resolution = (1 - room.mean(axis=(1, 2)) / room[:, 0, 0]) ** 2
-        self.own_doubt = self.least_doubt = 0.0
+        self.own_mismatch = self.least_mismatch = 0.0
         self._unheard = 0  # frames
 
     @property
-    def doubt(self) -> float:
-        return max(self.own_doubt, self.least_doubt)
+    def mismatch(self) -> float:
+        return max(self.own_mismatch, self.least_mismatch)
 
     @property
     def loading(self) -> float:
-        return const.GUARD_LOADING * self.doubt**2
+        return const.GUARD_LOADING * self.mismatch**2
 
     @property
     def bypass(self) -> float:
         """The share of one microphone in the output."""
-        return float(np.interp(self.doubt, [const.BYPASS_DOUBT, 1], [0, 1]))
+        return float(np.interp(self.mismatch, [const.BYPASS_MISMATCH, 1], [0, 1]))
 
     def update(self, fixed: Floats, mean: Floats, output: Floats, is_unheard: bool) -> None:
         """Take the powers (count, bins) of delay-and-sum, of a microphone and of the beam.
@@ -50,6 +50,8 @@ class Guard:
         kept = np.minimum(output / (fixed + const.POWER_FLOOR), 1)
         shortfall = float((weights * (const.KEPT_SHARE - kept)).sum()) / HOP
         self._unheard = (self._unheard + len(output)) * is_unheard
-        drift = const.UNHEARD_RATE if self._unheard > const.UNHEARD_FRAMES else -const.DOUBT_DECAY
-        change = const.DOUBT_RATE * shortfall + drift * len(output)
-        self.own_doubt = min(max(self.own_doubt + change, 0), 1)
+        drift = (
+            const.UNHEARD_RATE if self._unheard > const.UNHEARD_FRAMES else -const.MISMATCH_DECAY
+        )
+        change = const.MISMATCH_RATE * shortfall + drift * len(output)
+        self.own_mismatch = min(max(self.own_mismatch + change, 0), 1)

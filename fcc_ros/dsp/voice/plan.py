@@ -25,7 +25,7 @@ FREQUENCIES = np.arange(HOP) * RATE / (2 * HOP)
 
 # What one stream carries. `beam` is 0 for the room's sound, and any other number starts a new beam
 # when it changes. A `gain` of 0 spares the stream. Then follow the direction's x, y and z, the
-# inverse distance in 1/m, the least doubt from 0 to 1, and whether the source is reported now.
+# inverse distance in 1/m, the least mismatch from 0 to 1, and whether the source is reported now.
 AIM = struct.Struct("=if3fffi")
 # What all streams share: how surely the robot sounds, and each microphone's trust; all 0 to 1.
 CONDITIONS = struct.Struct(f"=f{MAX_MICS}f")

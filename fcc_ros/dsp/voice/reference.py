@@ -28,7 +28,7 @@ class _Look(NamedTuple):
     """What a batch is filtered by. wavefront: (bins, used), phases. trust: (used,)."""
 
     wavefront: Complex
-    least_doubt: float
+    least_mismatch: float
     is_reported: bool
     own_activity: float
     trust: Floats
@@ -65,11 +65,13 @@ class NumpyEngine:
             self._transform(count)
             ready = slice(const.BATCH - count, const.BATCH + const.REPLAY)
             observed = self._spectra[ready][..., self._mics.used]
-            for stream, (beam, gain, *source, doubt, reported) in enumerate(AIM.iter_unpack(aims)):
+            for stream, (beam, gain, *source, mismatch, reported) in enumerate(
+                AIM.iter_unpack(aims)
+            ):
                 if gain:
                     early = self._plan.advances(np.array(source[:3]), source[3])[self._mics.used]
                     wavefront = np.exp(1j * np.pi * np.outer(np.arange(HOP), early) / HOP)
-                    look = _Look(wavefront, doubt, bool(reported), own_activity, trust)
+                    look = _Look(wavefront, mismatch, bool(reported), own_activity, trust)
                     spectra = gain * self._filter(stream, beam, look, observed)
                     audio[stream, start:][: count * HOP] = self._outputs[stream].play(spectra)
                 else:
@@ -114,9 +116,9 @@ class _Gains:
         values = np.clip(values, 1 / const.MAX_GAIN, const.MAX_GAIN)
         self.values = values / values.mean()
 
-    def relax(self, doubt: float) -> None:
+    def relax(self, mismatch: float) -> None:
         """Gains that were learned from another sound would keep the talker from correcting them."""
-        self.values = 1 + (1 - const.GAIN_RELAXATION * doubt) * (self.values - 1)
+        self.values = 1 + (1 - const.GAIN_RELAXATION * mismatch) * (self.values - 1)
 
 
 class _Beam:
@@ -131,7 +133,7 @@ class _Beam:
     def __init__(self, microphones: Microphones, gains: _Gains, look: _Look) -> None:
         self._mics, self._gains, self._look = microphones, gains, look
         self._guard, self._echo = Guard(microphones.room), EchoCanceller()
-        self._guard.least_doubt = look.least_doubt
+        self._guard.least_mismatch = look.least_mismatch
         self._covariance = np.zeros_like(microphones.robot)
         self._inverse = self._invert()
         self._powers = np.zeros((3, HOP))
@@ -144,7 +146,7 @@ class _Beam:
 
     def apply(self, frames: Complex, look: _Look) -> Complex:
         """Learn from frames (count, bins, used), and return their beam (count, bins)."""
-        self._look, self._guard.least_doubt = look, look.least_doubt
+        self._look, self._guard.least_mismatch = look, look.least_mismatch
         steering, aligned = self._correct(look.wavefront), frames * look.wavefront.conj()
         measured = self._measure(frames, steering)
         beam, noise, mean = self._smooth(measured)
@@ -172,10 +174,10 @@ class _Beam:
         if self._mics.signature.size and look.own_activity:
             reference = robot_reference(frames, fixed, self._mics.signature, look.wavefront)
             output = self._echo.apply(output, reference)
-        output = output * (1 - depth * (1 - self._guard.doubt) * (1 - gains))
+        output = output * (1 - depth * (1 - self._guard.mismatch) * (1 - gains))
         is_unheard = look.is_reported and self.presence <= const.TALKING_SHARE * len(frames)
         self._guard.update(np.abs(fixed) ** 2, measured[2], np.abs(output) ** 2, is_unheard)
-        self._gains.relax(self._guard.own_doubt)
+        self._gains.relax(self._guard.own_mismatch)
         return (1 - bypass) * output + bypass * aligned[..., look.trust.argmax()]
 
     def _correct(self, wavefront: Complex) -> Complex:
@@ -250,8 +252,8 @@ class _Beam:
     def _invert(self) -> Complex:
         gains, size = self._gains.values, len(self._gains.values)
         robot, room = self._look.own_activity * self._mics.robot, self._mics.room
-        doubts = self._guard.loading + const.UNTRUSTED_LOADING * (1 / self._look.trust - 1)
-        whole = self._covariance + robot + np.outer(gains, gains) * room + np.diag(doubts)
+        loadings = self._guard.loading + const.UNTRUSTED_LOADING * (1 / self._look.trust - 1)
+        whole = self._covariance + robot + np.outer(gains, gains) * room + np.diag(loadings)
         loading = const.RELATIVE_LOADING * np.einsum("bmm->b", whole).real / size
         return np.linalg.inv(whole + loading[:, None, None] * np.eye(size))
 

@@ -16,7 +16,7 @@ from visualization_msgs.msg import MarkerArray
 from fcc_ros.config.limits import MAX_MICS
 from fcc_ros.errors import FccError
 from fcc_ros.monitor.view import Robot, View
-from fcc_ros.monitor.watcher import Listener, create_monitor_node
+from fcc_ros.monitor.watcher import Watcher, create_monitor_node
 from fcc_ros.nodes.audio_messages import import_audio_messages
 from fcc_ros.nodes.base import SILENCE_LIMIT
 from fcc_ros.nodes.polling import NeverRun, best_effort
@@ -77,12 +77,12 @@ class _Inputs:
 
     def __init__(self, node: Any, play: Callable[[bytes], None]) -> None:
         self._namespace = node.get_namespace()
-        self._listener, self._microphones = Listener(node), _Microphones(node)
+        self._watcher, self._microphones = Watcher(node), _Microphones(node)
         self._odometry, self._voice = _Odometry(node), _Voice(node, play)
         self._next_look = 0.0
 
     def read(self, is_playing: bool) -> tuple[View, Robot]:
-        view = self._listener.view()
+        view = self._watcher.view()
         if (now := time.monotonic()) > self._next_look:
             self._next_look = now + _LOOK_INTERVAL
             self._microphones.look()
@@ -94,7 +94,7 @@ class _Inputs:
         return view._replace(warnings=view.warnings + self._voice.warnings), robot
 
     def close(self) -> None:
-        for part in (self._listener, self._microphones, self._odometry, self._voice):
+        for part in (self._watcher, self._microphones, self._odometry, self._voice):
             part.close()
 
 

@@ -10,7 +10,7 @@ static void prepare_trust(fcc_state *s) {
     for (size_t mic = 0; mic < s->mics; mic++) s->health[mic].trust = 1;
 }
 
-/* Whether the levels lie so close together that no microphone can be doubted, as is usual. */
+/* Whether the levels lie so close together that no microphone can be distrusted, as is usual. */
 INLINE int levels_are_even(const fcc_state *s) {
     float least = INFINITY, most = 0, least_mean = INFINITY, most_mean = 0, usual = s->config.usual_level_ratio;
     for (size_t mic = 0; mic < s->mics; mic++) {

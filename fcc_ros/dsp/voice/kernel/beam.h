@@ -6,9 +6,9 @@
 #include "guard.h"
 #include "matrix.h"
 
-/* (used): what doubt and distrust add to the diagonal. */
+/* (used): what mismatch and distrust add to the diagonal. */
 INLINE void find_loading(const voice_state *s, const stream *st, float *loading) {
-    for (size_t i = 0; i < s->used; i++) loading[i] = guard_loading(doubt_of(s, st)) + VOICE_UNTRUSTED_LOADING * (1 / s->trust[i] - 1);
+    for (size_t i = 0; i < s->used; i++) loading[i] = guard_loading(mismatch_of(s, st)) + VOICE_UNTRUSTED_LOADING * (1 / s->trust[i] - 1);
 }
 
 /* Factors one vector's covariance together with its prior. */
@@ -29,7 +29,7 @@ static void start_beam(const voice_state *s, stream *st) {
     memset(st->deviation, 0, s->bins * s->used * sizeof(cvec));
     memset(st->weight_sum, 0, s->bins * sizeof(vec));
     memset(st->floor, 0, s->bins / 2 * sizeof(vec));
-    st->nonstationary = st->doubt = 0, st->unheard = 0;
+    st->nonstationary = st->mismatch = 0, st->unheard = 0;
     if (s->has_null) start_echo(s, st);
     memset(st->background, 0, s->bins * sizeof(vec));
     float loading[FCC_MAX_MICS];
@@ -158,7 +158,7 @@ STAGE void weigh(voice_state *s, stream *st, size_t frame) {
         extend(s, rows[power]);
     }
     float depth = (1 - VOICE_MIN_GAIN) * fraction((st->nonstationary - VOICE_STATIONARY_SHARE) / (VOICE_NONSTATIONARY_SHARE - VOICE_STATIONARY_SHARE));
-    depth *= 1 - doubt_of(s, st);
+    depth *= 1 - mismatch_of(s, st);
     float threshold = VOICE_POST_FILTER_SNR * (1 - 1 / (float)s->used);
     for (size_t bin = 0; bin < bins; bin++) {
         vec open = post_filter_gain(smooth_bins(rows[BEAM], bin, s->config.gain_reach), threshold * smooth_bins(rows[NOISE], bin, s->config.gain_reach));
@@ -184,7 +184,7 @@ INLINE void update_steering(const voice_state *s, stream *st, size_t bin, size_t
 }
 
 INLINE void adapt_with(voice_state *s, stream *st, const batch *observed, size_t used, float gain) {
-    float loading[FCC_MAX_MICS], bypass = guard_bypass(doubt_of(s, st)), per_mic = 1 / s->total_trust;
+    float loading[FCC_MAX_MICS], bypass = guard_bypass(mismatch_of(s, st)), per_mic = 1 / s->total_trust;
     evidence sums = {{0}, {0}};
     size_t best = 0;
     for (size_t i = 1; i < used; i++) best = s->trust[i] > s->trust[best] ? i : best;
@@ -224,7 +224,7 @@ INLINE void adapt_with(voice_state *s, stream *st, const batch *observed, size_t
         }
         update_steering(s, st, bin, used, x, beam, steering_forgetting);
     }
-    update_doubt(s, st, sums, observed->count);
+    update_mismatch(s, st, sums, observed->count);
 }
 
 /* Most arrays have four microphones, and for a known size the loops unroll. */
@@ -249,7 +249,7 @@ static void update_gains(const voice_state *s, stream *st) {
         float gain = (weight_sum + sum_lanes(sum) / (float)s->hop + VOICE_GAIN_PRIOR * st->gains[i]) / (weight_sum + VOICE_GAIN_PRIOR);
         total += st->gains[i] = gain > VOICE_MAX_GAIN ? VOICE_MAX_GAIN : gain > 1 / VOICE_MAX_GAIN ? gain : 1 / VOICE_MAX_GAIN;
     }
-    float kept = 1 - VOICE_GAIN_RELAXATION * st->doubt;
+    float kept = 1 - VOICE_GAIN_RELAXATION * st->mismatch;
     for (size_t i = 0; i < s->used; i++) st->gains[i] = 1 + kept * (st->gains[i] * (float)s->used / total - 1);
 }
 

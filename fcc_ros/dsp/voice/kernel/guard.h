@@ -5,9 +5,9 @@
 
 INLINE float fraction(float value) { return value < 0 ? 0 : value > 1 ? 1 : value; }
 
-INLINE float doubt_of(const voice_state *s, const stream *st) { return st->doubt > s->least_doubt ? st->doubt : s->least_doubt; }
-INLINE float guard_loading(float doubt) { return VOICE_GUARD_LOADING * doubt * doubt; }
-INLINE float guard_bypass(float doubt) { return fraction((doubt - VOICE_BYPASS_DOUBT) / (1 - VOICE_BYPASS_DOUBT)); }
+INLINE float mismatch_of(const voice_state *s, const stream *st) { return st->mismatch > s->least_mismatch ? st->mismatch : s->least_mismatch; }
+INLINE float guard_loading(float mismatch) { return VOICE_GUARD_LOADING * mismatch * mismatch; }
+INLINE float guard_bypass(float mismatch) { return fraction((mismatch - VOICE_BYPASS_MISMATCH) / (1 - VOICE_BYPASS_MISMATCH)); }
 
 /* Of the bins whose sound comes from the beam's direction: their number, and what it keeps of them. */
 typedef struct { vec count, kept; } evidence;
@@ -20,11 +20,11 @@ INLINE void add_evidence(evidence *sums, vec resolution, vec fixed, vec mean, ve
     sums->kept += weight * vmin(output * one_over(fixed + VOICE_POWER_FLOOR), splat(1));
 }
 
-INLINE void update_doubt(const voice_state *s, stream *st, evidence sums, size_t frames) {
+INLINE void update_mismatch(const voice_state *s, stream *st, evidence sums, size_t frames) {
     float shortfall = (VOICE_KEPT_SHARE * sum_lanes(sums.count) - sum_lanes(sums.kept)) / (float)s->hop;
     float presence = 0;
     for (size_t frame = 0; frame < frames; frame++) presence += s->presence[frame];
     st->unheard = s->is_reported && presence <= VOICE_TALKING_SHARE * (float)frames ? st->unheard + frames : 0;
-    float drift = st->unheard > VOICE_UNHEARD_FRAMES ? VOICE_UNHEARD_RATE : -VOICE_DOUBT_DECAY;
-    st->doubt = fraction(st->doubt + VOICE_DOUBT_RATE * shortfall + drift * (float)frames);
+    float drift = st->unheard > VOICE_UNHEARD_FRAMES ? VOICE_UNHEARD_RATE : -VOICE_MISMATCH_DECAY;
+    st->mismatch = fraction(st->mismatch + VOICE_MISMATCH_RATE * shortfall + drift * (float)frames);
 }

@@ -26,7 +26,7 @@ typedef struct {
     vec *background; /* (bins) */
     vec *floor;      /* (bins / 2) */
     echo_filter *echoes; /* (bins) */
-    float nonstationary, doubt;
+    float nonstationary, mismatch;
     size_t unheard;
     float gains[FCC_MAX_MICS];
     vec *powers;     /* (POWERS, bins), smoothed */
@@ -72,7 +72,7 @@ struct voice_state {
     size_t row, margin;
     vec *noise_weights, *talker_weights;  /* (AT_ONCE, bins) */
     vec *gains;                           /* (AT_ONCE, bins) */
-    float presence[AT_ONCE], least_doubt;
+    float presence[AT_ONCE], least_mismatch;
     int is_reported;
     float first_presence; /* of the first stream, summed over a call */
 

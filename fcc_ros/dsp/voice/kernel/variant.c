@@ -52,7 +52,7 @@ static void filter(voice_state *s, stream *st, const voice_aim *aim, size_t coun
     void (*apply)(voice_state *, stream *, const batch *, float) = aim->beam ? form_beam : pass_room;
     size_t age = (size_t)s->config.lookahead + count, size = (size_t)s->config.batch;
     if (aim->beam) steer(s, aim);
-    s->least_doubt = aim->doubt, s->is_reported = 0;
+    s->least_mismatch = aim->mismatch, s->is_reported = 0;
     if (!st->running || st->beam != aim->beam) {
         st->running = 1;
         st->beam = aim->beam;

@@ -29,7 +29,7 @@ typedef struct {
 /* Mirrors AIM in plan.py. */
 typedef struct {
     int32_t beam;
-    float gain, direction[3], inverse_distance, doubt;
+    float gain, direction[3], inverse_distance, mismatch;
     int32_t is_reported;
 } voice_aim;
 
