@@ -72,11 +72,8 @@ class Listener(KeywordPipeline):
         return channels
 
     def _choose_streams(self) -> None:
-        focus = self.voice.focus
-        focus.max_sources = self.tracker.settings.max_sources
-        focus.focus_deg, focus.focus_id = self._settings.focus_deg, self._settings.focus_id
-        self.voice.gain.target_db = self._settings.voice_level_db
-        self.voice.wanted = [stream in focus.channels for stream in range(STREAMS)]
+        self.voice.configure(self._settings, self.tracker.settings.max_sources)
+        self.voice.wanted = [stream in self.voice.focus.channels for stream in range(STREAMS)]
 
 
 def _split(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

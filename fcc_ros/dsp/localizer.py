@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import DoaSettings, TdoaSettings, refuse_unknown
-from fcc_ros.dsp.directions.tracker import Tracker
+from fcc_ros.dsp.doa import DoaStages
 from fcc_ros.dsp.pipeline import Pipeline, Report
-from fcc_ros.dsp.selection import Selection
 from fcc_ros.dsp.tdoa_estimator import TdoaEstimator
 from fcc_ros.errors import FccError, shown
 
@@ -26,8 +25,7 @@ class KeywordPipeline(Pipeline):
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
         refuse_unknown(settings, TdoaSettings, DoaSettings)
         delays = TdoaEstimator(array, sample_rate, **TdoaSettings.among(settings))
-        tracker = Tracker(DoaSettings.pick(settings), delays.kernel)
-        super().__init__(delays, tracker, Selection(tracker))
+        super().__init__(delays, DoaStages(DoaSettings.pick(settings), delays.kernel))
 
     def add_pose(self, time: float, position: ArrayLike, orientation: ArrayLike) -> None:
         """Say where the array is, so that sources are held through turns and can be placed.
@@ -47,11 +45,7 @@ class KeywordPipeline(Pipeline):
 
     def follow_poses(self) -> OdometryStage:
         """Return the odometry stage, which is added on the first call."""
-        if not self.odometry:
-            from fcc_ros.dsp.odometry.stage import OdometryStage
-
-            self.odometry = OdometryStage(self.tracker)
-        return self.odometry
+        return self.doa.follow_poses()
 
     def mark_gap(self, lost_samples: int = 0) -> None:
         """Say that audio is missing before the next sample, so that no frame spans the gap."""

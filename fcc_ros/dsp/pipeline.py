@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,17 +9,12 @@ from numpy.typing import ArrayLike
 
 from fcc_ros.dsp.delays.estimator import DelayEstimator
 from fcc_ros.dsp.delays.pairs import Pairs
-from fcc_ros.dsp.directions.tracker import Tracker
-from fcc_ros.dsp.selection import Selection
+from fcc_ros.dsp.doa import DoaStages
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.voice.steps import StepBuffer
 
-if TYPE_CHECKING:  # These load only where they are switched on.
-    from fcc_ros.dsp.odometry.stage import OdometryStage
-    from fcc_ros.dsp.speech.stage import SpeechStage
+if TYPE_CHECKING:  # It loads only where it is switched on.
     from fcc_ros.dsp.voice.beamformer import Audio, Beamformer
-
-_NO_IDS: Collection[int] = ()
 
 
 @dataclass
@@ -39,21 +33,16 @@ class Pipeline:
     """Localizer, Listener, the commands and the nodes of one process all run their stages here."""
 
     def __init__(
-        self,
-        delays: DelayEstimator,
-        tracker: Tracker,
-        selection: Selection,
-        odometry: OdometryStage | None = None,
-        voice: Beamformer | None = None,
+        self, delays: DelayEstimator, doa: DoaStages, voice: Beamformer | None = None
     ) -> None:
-        self.delays, self.tracker, self.selection = delays, tracker, selection
-        self.odometry, self.voice, self._buffer = odometry, voice, StepBuffer(delays)
+        self.delays, self.doa, self.tracker = delays, doa, doa.tracker
+        self.voice, self._buffer = voice, StepBuffer(delays)
         self._adopt_plan()
-        self.speech: SpeechStage | None = None
-        if tracker.settings.speech:
-            from fcc_ros.dsp.speech import stage
+        if doa.tracker.settings.speech:
+            from fcc_ros.dsp.speech.stage import SpeechStage
 
-            self.speech = stage.SpeechStage(delays, tracker)
+            doa.speech = SpeechStage(delays, doa.tracker)
+        self.speech = doa.speech
 
     def run(
         self, samples: ArrayLike, start: float = 0.0
@@ -62,23 +51,17 @@ class Pipeline:
 
         Return the steps that they complete: their pairs, their reports, and any voice.
         """
-        pairs, reports, audio, monologues = self.delays.process(samples), [], [], _NO_IDS
+        pairs, reports, audio, doa = self.delays.process(samples), [], [], self.doa
         if self.delays.plan is not self._plan:
             self._adopt_plan()
         if listens := self.speech or self.voice:
             self._buffer.add(pairs.samples)
         for step in pairs.steps:
             time = (pairs.first_sample + step.end - 1) / pairs.sample_rate
-            tracks = self.tracker.step(step.records, start + time, self._interval, self.odometry)
-            if listens:
-                heard = self._buffer.cut(step)
-            if self.speech:
-                tracks, monologues = self.speech.judge(tracks, heard)
-            sources = self.selection.select(tracks, step.records, monologues)
-            if self.odometry:
-                self.odometry.locate(sources)
-            if self.voice:
-                audio.append(self.voice.process(heard, sources, tracks, monologues))
+            heard = self._buffer.cut(step) if listens else None
+            sources = doa.step(step.records, start + time, self._interval, heard)
+            if self.voice and heard:
+                audio.append(self.voice.process(heard, sources, doa.tracks, doa.monologues))
             reports.append(Report(time, sources))
         return pairs, reports, audio
 
@@ -87,18 +70,15 @@ class Pipeline:
         return [self.voice.finish(self._buffer.flush())] if self.voice else []
 
     def forget(self) -> None:
-        """Drop the audio that waits between the stages, and what the speech stage has heard."""
+        """Drop the audio that waits between the stages."""
         self._buffer.flush()
-        if self.speech:
-            self.speech.forget()
 
     @property
     def problems(self) -> list[str]:
         """What is wrong with the microphones or the poses, or why nothing is reported."""
-        problems = self.delays.problems + self.tracker.problems + self.selection.notices
-        return (
-            problems + self.odometry.problems + self.odometry.notices if self.odometry else problems
-        )
+        problems = self.delays.problems + self.tracker.problems + self.doa.selection.notices
+        odometry = self.doa.odometry
+        return problems + odometry.problems + odometry.notices if odometry else problems
 
     def describe(self) -> str:
         """Return the method, the code that runs it and the directions that it searches."""

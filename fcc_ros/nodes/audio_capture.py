@@ -43,7 +43,7 @@ class AudioCapture(FccNode):
     """`composed`: fcc_tdoa is in this process, so the audio topics are not essential."""
 
     def __init__(self, parameters: Parameters, composed: bool) -> None:
-        super().__init__("audio_capture", parameters)
+        super().__init__("audio_capture", parameters, threading.RLock())
         self.source = open_source(
             MicArray.from_settings(ArraySettings.pick(self.given)), self.given
         )
@@ -80,7 +80,7 @@ class AudioCapture(FccNode):
             if not block:
                 self._keep_muted(stop, sink)
                 continue
-            if block.format is not self._announced and block.format != self._announced:
+            if block.format != self._announced:
                 self._announce(block.format)
             if sink:
                 sink.on_block(block)

@@ -133,17 +133,18 @@ class Outlet:
 
 
 class FccNode(Node):
-    """`given` holds every setting of the node, checked. `lock` guards what its threads share.
+    """`given` holds every setting of the node, checked.
 
+    lock: guards what the threads share. Nodes whose stages run in one pipeline have the same.
     switch_mute: obeys the parameter `mute`, in a node that has the audio itself.
     """
 
-    def __init__(self, kind: str, parameters: Parameters) -> None:
+    def __init__(self, kind: str, parameters: Parameters, lock: threading.RLock) -> None:
         given = parameters.for_node(kind)
         switches = {name: values.to_bool(name, given[name]) for name in ROS_OWN if name in given}
         overrides = [Parameter(name, value=value) for name, value in switches.items()]
         super().__init__(kind, parameter_overrides=overrides)
-        self.lock = threading.RLock()
+        self.lock = lock
         self.watchdog, self.is_muted = Watchdog(self.simulated_clock), False
         self.switch_mute: Callable[[bool], None] | None = None
         self._logged: dict[str, float] = {}

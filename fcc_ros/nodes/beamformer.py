@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from threading import RLock
 from typing import TYPE_CHECKING, Any
 
 from std_msgs.msg import Bool, Int32MultiArray
@@ -31,8 +32,10 @@ class BeamformerNode(FccNode):
     speech: the sources are judged for speech.
     """
 
-    def __init__(self, parameters: Parameters, delays: DelayEstimator | None, speech: bool) -> None:
-        super().__init__("beamformer", parameters)
+    def __init__(
+        self, parameters: Parameters, lock: RLock, delays: DelayEstimator | None, speech: bool
+    ) -> None:
+        super().__init__("beamformer", parameters, lock)
         self._output = VoiceOutput(self)
         self._active = self.advertise(Bool, "voice/active", LATCHED)
         self._ids = self.advertise(Int32MultiArray, "voice/ids", LATCHED)
@@ -75,9 +78,9 @@ class BeamformerNode(FccNode):
             self._stamp, self._frame_id = stamp, frame_id
         self._announce(bool(audio.talker), audio.ids)
         start = self._stamp - round(audio.age * NANOSECONDS)
-        for output, stream in self._sent:
-            if data := audio.samples[stream].tobytes():
-                self._output.publish(output, data, start, self._frame_id)
+        for output, stream in enumerate(self._routes):
+            if self.voice.wanted[stream] and audio.samples.size:
+                self._output.publish(output, audio.samples[stream].tobytes(), start, self._frame_id)
         if self._utterances:
             self._utterances.add(audio, self._stamp, self._frame_id)
 
@@ -110,8 +113,7 @@ class BeamformerNode(FccNode):
 
     def _configure(self) -> None:
         (voice, own), focus = self._settings, self.voice.focus
-        focus.focus_deg, focus.focus_id = voice.focus_deg, voice.focus_id
-        focus.max_sources, self.voice.gain.target_db = own.max_sources, voice.voice_level_db
+        self.voice.configure(voice, own.max_sources)
         self._routes = [0]  # the stream that each of the output's topics carries
         if own.max_sources > 1:
             self._routes += focus.channels
@@ -125,9 +127,6 @@ class BeamformerNode(FccNode):
             wanted[stream] |= any(outlet.wanted for outlet in outlets)
         if self._utterances:
             wanted[0] |= self._utterances.wanted
-        self._sent = [
-            (output, stream) for output, stream in enumerate(self._routes) if wanted[stream]
-        ]
 
     def _announce(self, active: bool, ids: list[int]) -> None:
         if active != self._said_active:

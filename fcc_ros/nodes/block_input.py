@@ -21,30 +21,22 @@ class BlockInput:
         stream = captured or StreamFormat.expected(self._array, StreamSettings.pick(given))
         self._array.channel_map(stream.channels)
         self.delays = TdoaEstimator(self._array, stream.sample_rate, **TdoaSettings.among(given))
-        self.delays.reuses_pairs, self._bytes = True, memoryview(b"")
-        self.format, self._reused_size = stream, -1
+        self.format = stream
 
     def adopt(self, stream: StreamFormat) -> bool:
         """Restart `delays` if the format is new, and say so. Raises FccError for a bad one."""
-        if stream is self.format or stream == self.format:  # the first is quicker
+        if stream == self.format:
             return False
         self._array.channel_map(stream.channels)
         self.delays.restart(stream.sample_rate)
-        self.format, self._reused_size = stream, -1
+        self.format = stream
         return True
 
     def samples_of(self, block: Block) -> NDArray[Any]:
-        """Return (n, channels), which the next block may overwrite."""
+        """Return (n, channels)."""
         if block.after_gap:
             self.delays.mark_gap()
-        if len(block.data) == self._reused_size:
-            self._bytes[:] = block.data
-        else:
-            self._bytes = memoryview(bytearray(block.data))
-            self._samples = self.format.decode(self._bytes)
-            # Padded samples are shifted into an array of their own.
-            self._reused_size = -1 if self.format.sample_format.padding else len(block.data)
-        return self._samples
+        return self.format.decode(block.data)
 
     def frame_of(self, frame_id: str) -> str:
         """Audio from a topic keeps its own frame, unless the parameter names another."""

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from statistics import median_low
+from threading import RLock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +16,11 @@ from visualization_msgs.msg import MarkerArray
 
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.config.parameters import Parameters
-from fcc_ros.config.settings import BlockSettings, DoaSettings
+from fcc_ros.config.settings import DoaSettings
 from fcc_ros.dsp.delays.constants import PHAT_WEIGHT
-from fcc_ros.dsp.directions.tracker import Tracker
+from fcc_ros.dsp.doa import DoaStages
 from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import Records, checked_records, lacks_psf
-from fcc_ros.dsp.selection import Selection
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.space import azimuth_to_degrees
 from fcc_ros.errors import FccError
@@ -29,7 +31,6 @@ from fcc_ros.nodes.polling import best_effort, with_queue
 from fcc_ros.nodes.wire import pose_bytes, sources_bytes, to_stamp
 
 if TYPE_CHECKING:
-    from fcc_ros.dsp.odometry.stage import OdometryStage
     from fcc_ros.nodes.mute_input import MuteInput
     from fcc_ros.nodes.odometry_input import OdometryInput
 
@@ -37,15 +38,14 @@ _STANDSTILL = 1e-4  # seconds between stamps; no step is this short
 
 
 class DoaSearch(FccNode):
-    def __init__(self, parameters: Parameters) -> None:
-        super().__init__("doa_search", parameters)
-        kernel = choose_kernel(self.given["kernel"])
-        self.tracker = Tracker(DoaSettings.pick(self.given), kernel)
-        self.selection = Selection(self.tracker)
-        self.odometry: OdometryStage | None = None
-        self._described = ""
-        self._stamp, self._time, self.interval = 0, 0.0, BlockSettings.block_duration
-        self._since, self._steady = math.inf, self.interval
+    """interval: the seconds between steps. Alone in a process, it is taken from their stamps."""
+
+    def __init__(self, parameters: Parameters, lock: RLock, interval: float) -> None:
+        super().__init__("doa_search", parameters, lock)
+        self.stages = DoaStages(DoaSettings.pick(self.given), choose_kernel(self.given["kernel"]))
+        self.tracker, self._described = self.stages.tracker, ""
+        self._stamp, self._time, self._interval = 0, 0.0, interval
+        self._intervals: deque[float] = deque(maxlen=5)
         self._silence = f"nothing on {self.resolve_topic_name('tdoa')} for 2 s: see fcc_tdoa"
         self._doa = self.advertise(PoseStamped, "doa")
         self._sources = self.advertise(PointCloud2, "doa/sources")
@@ -54,15 +54,14 @@ class DoaSearch(FccNode):
         self._poses: OdometryInput | None = None
         if topic := self.given["odometry_topic"].strip():
             try:
-                from fcc_ros.dsp.odometry import stage
                 from fcc_ros.nodes import odometry_input
             except ImportError:
                 raise FccError(
                     "odometry_topic needs nav_msgs: install ros-$ROS_DISTRO-nav-msgs, or run "
                     "`make setup` in fcc_ros's folder"
                 ) from None
-            self.odometry = stage.OdometryStage(self.tracker)
-            self._poses = odometry_input.OdometryInput(self, topic, self.odometry.poses)
+            self._odometry = self.stages.follow_poses()
+            self._poses = odometry_input.OdometryInput(self, topic, self._odometry.poses)
             self._positions = self.advertise(PointCloud2, "doa/positions")
             self._told = "", -math.inf  # the poses' last problem, and when it was reported
 
@@ -86,14 +85,14 @@ class DoaSearch(FccNode):
         if self._sources.wanted:
             self._sources.send(sources_bytes(sources, SOURCE_FIELDS, stamp, frame_id))
         if self._markers.wanted:
-            lifetime = round(max(0.2, 2 * self.interval) * NANOSECONDS)
+            lifetime = round(max(0.2, 2 * self._interval) * NANOSECONDS)
             markers = make_markers(records, sources, stamp, frame_id, lifetime)
             if self._poses and self._poses.frame_id:
                 markers.markers += position_markers(sources, stamp, self._poses.frame_id, lifetime)
             self._markers.publish(markers)
-        if self._poses and self.odometry:
+        if self._poses:
             self._publish_positions(sources, stamp, self._poses.frame_id)
-            self._report_at_once(self.odometry.poses.problem, stamp / NANOSECONDS)
+            self._report_at_once(self._odometry.poses.problem, stamp / NANOSECONDS)
         if self.tracker.description != self._described:
             self._described = self.tracker.description
             self.inform(self._described)
@@ -102,23 +101,20 @@ class DoaSearch(FccNode):
         self.tracker.configure(self.tracker.settings.updated(changes))
 
     def forget(self) -> None:
-        self.tracker.forget()
-        self.selection.sources = []
-        if self.odometry:
-            self.odometry.forget()
+        self.stages.forget()
 
     def status(self) -> Status:
-        sources = self.selection.sources
+        sources = self.stages.selection.sources
         status = Status("a source is heard" if sources else "no source is heard")
-        status.warnings, status.notices = self.tracker.problems, self.selection.notices
+        status.warnings, status.notices = self.tracker.problems, self.stages.selection.notices
         status.values["sources"] = len(sources)
-        if self._poses and self.odometry:
-            status.warnings += self._poses.explain(self.odometry.problems)
-            status.notices += self.odometry.notices
+        if self._poses:
+            status.warnings += self._poses.explain(self._odometry.problems)
+            status.notices += self._odometry.notices
             status.values["sources placed"] = sum(bool(s.position) for s in sources)
         if sources:
             status.values["azimuth (deg)"] = f"{math.degrees(sources[0].azimuth):.1f}"
-        self.watchdog.explain(status, self._silence, self.interval)
+        self.watchdog.explain(status, self._silence, self._interval)
         return status
 
     def _publish_positions(self, sources: list[Source], stamp: int, frame_id: str | None) -> None:
@@ -137,15 +133,11 @@ class DoaSearch(FccNode):
     def _advance(self, stamp: int) -> None:
         """Stamps stand still while simulated time does, but sources must age with the audio."""
         since = (stamp - self._stamp) / NANOSECONDS
-        if 0 <= since < _STANDSTILL:
-            self._time, self.interval = self._time + self._steady, self._steady
-        else:
-            # A gap is longer than the step before it. Two equal steps in a row are the interval.
-            if 0 < since <= 2 and since < 1.5 * self._since:
-                self.interval = since
-                self._steady = since if since > 0.99 * self._since else self._steady
-            self._since = since if since > 0 else self._since
-            self._time = stamp / NANOSECONDS
+        if _STANDSTILL <= since <= 2:
+            self._intervals.append(since)
+            self._interval = median_low(self._intervals)  # which a gap or a pause does not move
+        stands = 0 <= since < _STANDSTILL
+        self._time = self._time + self._interval if stands else stamp / NANOSECONDS
         self._stamp = stamp
 
     def _on_queue(self, first: PointCloud2) -> None:
@@ -165,8 +157,5 @@ class DoaSearch(FccNode):
             self._advance(stamp)
             self.take_poses(self._time)
             self.tracker.adopt(records, guesses_psf=lacks_psf(given))
-            tracks = self.tracker.step(records, self._time, self.interval, self.odometry)
-            sources = self.selection.select(tracks, records)
-            if self.odometry:
-                self.odometry.locate(sources)
+            sources = self.stages.step(records, self._time, self._interval)
             self.publish(records, sources, stamp, message.header.frame_id)

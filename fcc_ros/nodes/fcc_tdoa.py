@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 from collections.abc import Callable
+from threading import RLock
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
@@ -28,16 +29,14 @@ if TYPE_CHECKING:
 class FccTdoa(FccNode):
     """captured: the format of audio_capture, if that is in this process."""
 
-    def __init__(self, parameters: Parameters, captured: StreamFormat | None) -> None:
-        super().__init__("fcc_tdoa", parameters)
+    def __init__(self, parameters: Parameters, lock: RLock, captured: StreamFormat | None) -> None:
+        super().__init__("fcc_tdoa", parameters, lock)
         self.blocks = BlockInput(self.given, captured)
         self.delays = self.blocks.delays
         self.inform(self.delays.describe())
         self._block_stamp = self._stamp = 0
         self._topics: AudioInput | None = None
         self._tdoa = self.advertise(PointCloud2, "tdoa")
-        self._records: Records | None = None  # with _frame_id, what _stencil was chosen for
-        self._frame_id = ""
         self._delays = self.advertise(Float32MultiArray, "tdoa/delays")
         self._angles = self.advertise(Float32MultiArray, "tdoa/angles")
         topic = self.resolve_topic_name("audio_stamped")
@@ -76,10 +75,7 @@ class FccTdoa(FccNode):
     def publish(self, records: Records, stamp: int, frame_id: str) -> None:
         """Publish one step."""
         if self._tdoa.wanted:
-            if records is not self._records or frame_id != self._frame_id:
-                self._records, self._frame_id = records, frame_id
-                self._stencil = cloud_stencil(records, frame_id)
-            self._tdoa.send(self._stencil.fill(stamp, records))
+            self._tdoa.send(cloud_stencil(records, frame_id).fill(stamp, records))
         if self._delays.wanted:
             self._delays.publish(_list_of(records["tdoa"]))
         if self._angles.wanted:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import gc
+import threading
 from functools import partial
 from typing import TYPE_CHECKING
 
 from fcc_ros.audio.pcm import NANOSECONDS, Block
 from fcc_ros.config.launching import give_mute_to_first, nodes_for, refuse_speech_apart
 from fcc_ros.config.parameters import Parameters
-from fcc_ros.config.settings import SourceSettings
+from fcc_ros.config.settings import BlockSettings, SourceSettings
 from fcc_ros.dsp.pipeline import Pipeline
 from fcc_ros.errors import FccError
 from fcc_ros.nodes.audio_capture import AudioCapture
@@ -29,10 +30,7 @@ class Graph:
     def __init__(self, tdoa: FccTdoa, doa: DoaSearch, beamformer: BeamformerNode | None) -> None:
         self._tdoa, self._doa, self._beamformer = tdoa, doa, beamformer
         voice = beamformer.voice if beamformer else None
-        self._pipeline = Pipeline(tdoa.delays, doa.tracker, doa.selection, doa.odometry, voice)
-        doa.interval = tdoa.given["block_duration"]
-        for node in filter(None, (doa, beamformer)):
-            node.lock = tdoa.lock
+        self._pipeline = Pipeline(tdoa.delays, doa.stages, voice)
 
     def on_block(self, block: Block, frame_id: str = "") -> None:
         tdoa, doa, beamformer = self._tdoa, self._doa, self._beamformer
@@ -83,14 +81,16 @@ def run_nodes(only: str | None, parameters: Parameters) -> None:
         give_mute_to_first(parameters, names)
         capture = AudioCapture(parameters, not only) if "audio_capture" in names else None
         captured = capture.source.format if capture else None
-        tdoa = FccTdoa(parameters, captured) if "fcc_tdoa" in names else None
-        doa = DoaSearch(parameters) if "doa_search" in names else None
+        lock = threading.RLock()
+        tdoa = FccTdoa(parameters, lock, captured) if "fcc_tdoa" in names else None
+        interval = tdoa.given["block_duration"] if tdoa else BlockSettings.block_duration
+        doa = DoaSearch(parameters, lock, interval) if "doa_search" in names else None
         voice = None
         if "beamformer" in names:
             from fcc_ros.nodes import beamformer
 
             speech = bool(doa and doa.tracker.settings.speech)
-            voice = beamformer.BeamformerNode(parameters, tdoa.delays if tdoa else None, speech)
+            voice = beamformer.BeamformerNode(parameters, lock, tdoa and tdoa.delays, speech)
         nodes: list[FccNode] = [node for node in (capture, tdoa, doa, voice) if node]
         for node in nodes:
             process.add(node)

@@ -40,17 +40,14 @@ def to_stamp(time: Time) -> int:
 
 def orientation_of(source: Source) -> tuple[float, float, float, float]:
     """Return the quaternion (x, y, z, w) that turns +x toward the source, without roll."""
-    # By half-angle formulas, since libm's sines and arctangents are slow to page in after a sleep.
-    x, y, z = source.direction
-    level = math.sqrt(x * x + y * y)
-    if x < 0:  # where level + x would cancel
-        cos_yaw, sin_yaw = (y, level - x) if y >= 0 else (-y, x - level)
-    else:
-        cos_yaw, sin_yaw = level + x or 1.0, y
-    cos_pitch, sin_pitch = math.sqrt(level * level + z * z) + level or 1.0, -z
-    a, b, c, w = -sin_yaw * sin_pitch, cos_yaw * sin_pitch, sin_yaw * cos_pitch, cos_yaw * cos_pitch
-    size = math.sqrt(a * a + b * b + c * c + w * w)
-    return a / size, b / size, c / size, w / size
+    yaw, pitch = source.azimuth / 2, -source.elevation / 2
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return (
+        -sin * math.sin(pitch),
+        cos * math.sin(pitch),
+        sin * math.cos(pitch),
+        cos * math.cos(pitch),
+    )
 
 
 def to_quaternion(parts: tuple[float, ...]) -> Quaternion:

@@ -21,11 +21,20 @@ STEPS = 60
 @pytest.mark.parametrize(
     "programs", [["run"], ["fcc_tdoa", "doa_search", "beamformer"]], ids=["one", "three"]
 )
-def test_with_a_fixed_focus_and_a_kernel_that_is_not_the_default(graph, programs):
-    settings = {"max_sources": 2, "focus_deg": [-80], "kernel": VARIANTS[-1]}
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"max_sources": 2, "focus_deg": [-80], "kernel": VARIANTS[-1]},
+        {"max_sources": 2, "voice_level_db": -23},
+        {"max_sources": 1},
+    ],
+    ids=["fixed focus", "each source", "free focus"],
+)
+def test_they_agree(graph, programs, settings):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
     microphones, steps = Microphones(graph), graph.record(PointCloud2, "doa/sources")
-    voices = [graph.record(AudioDataStamped, f"voice/source_{n}/audio_stamped") for n in (0, 1)]
+    streams = ["voice/source_0", "voice/source_1"] if settings["max_sources"] > 1 else ["voice"]
+    voices = [graph.record(AudioDataStamped, f"{stream}/audio_stamped") for stream in streams]
     for program in programs:
         graph.start(program, "--source", "topic", "--voice", *flags)
     for node in ("fcc_tdoa", "doa_search", "beamformer"):
@@ -40,4 +49,4 @@ def test_with_a_fixed_focus_and_a_kernel_that_is_not_the_default(graph, programs
         found = read_sources(message)[["id", "x", "y", "z", "confidence", "level_db"]].tolist()
         expected = [(s.id, *s.direction, s.confidence, s.level_db) for s in report.sources]
         np.testing.assert_allclose(found, expected, atol=1e-4)
-    assert max(message.width for message in steps) == 2
+    assert max(message.width for message in steps) == len(streams)

@@ -34,11 +34,7 @@ class DelayEstimator:
     """The pipeline's first stage. fcc_ros.TdoaEstimator explains its use.
 
     interference: what the onset weights keep out. It needs a MicArray.
-    reuses_pairs: a call may overwrite the Pairs of the one before, which spares a live stream all
-        calls into NumPy. After a block's wait those cost more than the kernel does.
     """
-
-    reuses_pairs = False
 
     _SLACK = 0.0  # seconds by which a delay may exceed what the positions allow
 
@@ -59,7 +55,6 @@ class DelayEstimator:
         else:
             raise FccError(f"array must be a MicArray, not {shown(array)}: see MicArray.load")
         self._mics = self.array or array
-        self._last: Pairs | None = None
         self.restart(sample_rate)
 
     def restart(self, sample_rate: int) -> None:
@@ -75,10 +70,8 @@ class DelayEstimator:
 
     def process(self, samples: ArrayLike) -> Pairs:
         """Take samples (n, channels), float or integer PCM. Return the steps that they complete."""
-        pairs = self._last
-        if pairs is None or samples is not pairs.samples:
-            pairs = self._pairs_for(samples)
-        pairs.first_sample, records, health = self.samples_taken, pairs.records, pairs.health
+        pairs = self._pairs_for(samples)
+        records, health = pairs.records, pairs.health
         if self.engine.process(pairs.samples, self.channels, records, health):
             for index in np.flatnonzero(health["fault"].any(axis=1)):
                 self._guard.apply(records[index], health[index], self._steps_done + int(index))
@@ -105,7 +98,6 @@ class DelayEstimator:
     def mark_gap(self, lost_samples: int = 0) -> None:
         """Say that audio is missing before the next sample, so that no frame spans the gap."""
         self.engine.mark_gap()
-        self._last = None
         self._into_step -= self._into_step % self._framing.hop
         self.samples_taken += lost_samples
         if self._rotation:
@@ -184,7 +176,6 @@ class DelayEstimator:
             self.engine = NativeEngine(plan, tuning, self.kernel)
         self.plan, self._framing = plan, framing
         self._into_step = 0
-        self._last = None
         self._guard = ChannelGuard(plan.blank_records, self._framing, self.array is not None)
         self._sphere_angles: SphereAngles | None = None
         if self.array and self.array.sphere_radius:
@@ -205,10 +196,7 @@ class DelayEstimator:
         ends = range(step - self._into_step, len(block) + 1, step)
         records = np.empty((len(ends), len(blank)), blank.dtype)
         health = np.empty((len(ends), len(self.channels)), HEALTH)
-        pairs = Pairs(records, health, block, ends, self._framing.sample_rate)
-        # The same array then ends its steps in the same places each time.
-        self._last = pairs if self.reuses_pairs and not len(block) % step else None
-        return pairs
+        return Pairs(records, health, block, ends, self._framing.sample_rate, self.samples_taken)
 
     def _map_channels(self, count: int) -> None:
         if self.array:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fcc_ros.config.settings import VoiceSettings
 from fcc_ros.dsp.delays.estimator import DelayEstimator
 from fcc_ros.dsp.directions.step import Track
 from fcc_ros.dsp.source import Source
@@ -53,6 +54,11 @@ class Beamformer:
         self.focus = Focus(delays.array.baselines, delays.settings.background_duration)
         self.gain = AutomaticGain()
         self._adopt_rate()
+
+    def configure(self, settings: VoiceSettings, max_sources: int) -> None:
+        """Put the live settings in force."""
+        self.focus.focus_deg, self.focus.focus_id = settings.focus_deg, settings.focus_id
+        self.focus.max_sources, self.gain.target_db = max_sources, settings.voice_level_db
 
     def process(
         self,

@@ -152,23 +152,6 @@ def test_without_the_kernel_numpy_takes_over_with_a_warning(monkeypatch):
     assert np.degrees(source.azimuth) == pytest.approx(30, abs=1)
 
 
-@pytest.mark.parametrize("seed", CASES[:8])
-def test_reusing_the_pairs_changes_no_bit(seed):
-    array, rate, settings, samples = make_case(seed)
-    fresh, reusing = (TdoaEstimator(array, rate, **settings) for _ in range(2))
-    reusing.reuses_pairs, step, start, reused = True, fresh.plan.framing.step, 0, 0
-    arrays, last = {size: samples[:size].copy() for size in (step, 7, 2 * step)}, None
-    for turn, size in enumerate([step] * 3 + [7, 7] + [step] * 4 + [2 * step] * 2):
-        arrays[size][:] = samples.take(range(start, start + size), axis=0, mode="wrap")
-        if turn == 7:
-            fresh.mark_gap(100), reusing.mark_gap(100)
-        expected, pairs = fresh.process(arrays[size]), reusing.process(arrays[size])
-        assert b"".join(s.records.tobytes() for s in pairs.steps) == expected.records.tobytes()
-        assert pairs.time.tolist() == expected.time.tolist()
-        start, reused, last = start + size, reused + (pairs is last), pairs
-    assert reused == (5 if last.samples is arrays[2 * step] else 0)
-
-
 @pytest.mark.parametrize("kernel", [*variants.VARIANTS, "numpy"])
 @pytest.mark.parametrize(("dtype", "scale"), [("i2", 2**15), ("i4", 2**31), ("f4", 1), ("f8", 1)])
 @pytest.mark.parametrize(
