@@ -22,9 +22,10 @@ def _work_in_a_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the public recordings are not beside this checkout")
+    if not (name := os.environ.get("FCC_ROS_TEST_DATA")):
+        pytest.skip("FCC_ROS_TEST_DATA names no folder of public recordings: see contributing.md")
+    folder = ROOT / name
+    assert folder.is_dir(), f"FCC_ROS_TEST_DATA is {name}, which is no folder"
     return folder
 
 
