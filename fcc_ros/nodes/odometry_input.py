@@ -14,6 +14,7 @@ from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.serialization import deserialize_message
 
+from fcc_ros.audio.clocks.minimum_filter import MinimumFilter
 from fcc_ros.audio.clocks.speed import Speed
 from fcc_ros.audio.pcm import NANOSECONDS
 from fcc_ros.dsp.odometry.constants import MAX_POSE_AGE, OTHER_CLOCK
@@ -35,7 +36,8 @@ class OdometryInput:
     def __init__(self, node: FccNode, topic: str, poses: Poses) -> None:
         self.frame_id: str | None = None
         self._node, self._poses, self._frames = node, poses, (b"", b"")
-        self._began, self._last_step = math.inf, (math.inf, 0.0, 0.0)
+        self._began, self._last_step = math.inf, (math.inf, 0.0)
+        self._played, self._lags = 0.0, MinimumFilter[float]()  # seconds, and the steps' behind it
         self._speed, self._late_takes = Speed(), 0
         self._last_pose = self._next_due = math.nan  # seconds, of the newest pose and of the next
         try:
@@ -93,17 +95,16 @@ class OdometryInput:
 
         Steps may come in bursts, and so be older than that clock, which a bag runs at any speed.
         """
-        now, (last_stamp, then, clock) = time.monotonic(), self._last_step
+        now, (last_stamp, then) = time.monotonic(), self._last_step
+        elapsed, most_rise = max(self._speed.value, 1) * (now - then), None
         if 0 <= stamp - last_stamp < _LATEST_AUDIO + (now - then) * self._speed.value:
-            clock += (1 - _FORGETTING) * max(self._speed.value, 1) * (now - then)
+            self._played, most_rise = self._played + elapsed, _FORGETTING * elapsed
             self._speed.add(stamp - last_stamp, now - then)
-        else:
-            clock = stamp
+        self._last_step, self._began = (stamp, now), min(self._began, now)
         # In a fast bag, the same delay between two topics is more of the audio's time.
-        scale = max(self._speed.value, 1)
-        clock = min(max(clock, stamp), stamp + _LATEST_AUDIO * scale)
-        self._last_step, self._began = (stamp, now, clock), min(self._began, now)
-        return clock + MAX_POSE_AGE * scale
+        lag, scale = self._played - stamp, max(self._speed.value, 1)
+        self._lags.floor = max(self._lags.add(lag, most_rise), lag - _LATEST_AUDIO * scale)
+        return self._played - self._lags.floor + MAX_POSE_AGE * scale
 
     def _audio_is_late(self, seconds: float, stamp: float) -> bool:
         on_our_clock = abs(seconds - self._node.now() / NANOSECONDS) < MAX_POSE_AGE

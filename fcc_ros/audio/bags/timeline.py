@@ -14,6 +14,7 @@ from statistics import median
 from typing import NamedTuple
 
 from fcc_ros.audio.bags.decoding import AudioMessage
+from fcc_ros.audio.clocks.minimum_filter import MinimumFilter
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
 from fcc_ros.audio.topics.chunks import LEAST_TOLERANCE
 
@@ -49,7 +50,7 @@ class Timeline:
         self.arrivals: deque[tuple[int, int]] = deque(maxlen=_MOST_AHEAD)
         self._format = stream_format
         self._ahead: deque[AudioMessage] = deque()
-        self._lags: deque[int] = deque(maxlen=_BEHIND)
+        self._behind = MinimumFilter[int](_BEHIND)
         self._bytes_ahead = self._bytes = self._lost = 0
         self._last = AudioMessage(b"", 0, 0)
 
@@ -95,15 +96,14 @@ class Timeline:
         )
 
     def _place_next(self) -> Placed:
-        chunk, lags, step = self._ahead[0], self._lags, 0
+        chunk, lags, step = self._ahead[0], self._behind.lags, 0
         lag = self.start_of(chunk) - self.stepped - self._lost - self._duration(self._bytes)
         if not lags:
             self.origin = lag
         elif abs(lag - lags[-1]) > LEAST_TOLERANCE / 2:
             lost, step, lag = self._judge(lag)
             self._lost, self.stepped = self._lost + lost, self.stepped + step
-        lags.append(lag)
-        if abs((floor := min(lags)) - self.origin) > _LEAST_DRIFT:
+        if abs((floor := self._behind.add(lag)) - self.origin) > _LEAST_DRIFT:
             self.origin = floor
         placed = Placed(chunk.data, self._lost + self._duration(self._bytes), step != 0)
         self._last = self._ahead.popleft()
@@ -115,13 +115,13 @@ class Timeline:
 
     def _judge(self, lag: int) -> tuple[int, int, int]:
         """Return the audio lost before the next chunk, the clock's step, and its lag then."""
-        chunk, floor = self._ahead[0], min(self._lags)
+        chunk, behind, floor = self._ahead[0], self._behind.lags, self._behind.floor
         starts = [self.start_of(each) for each in self._ahead]
         durations = [self._duration(len(each.data)) for each in self._ahead]
         due = accumulate(durations, initial=starts[0] - lag)
         lags = [start - time for start, time in zip(starts, due, strict=False)]
         # Only falls measure the jitter: a rise may be a loss. Their upper quartile is about sigma.
-        changes = sorted(after - before for before, after in pairwise([*self._lags, *lags]))
+        changes = sorted(after - before for before, after in pairwise([*behind, *lags]))
         jitter = _JITTER_FACTOR * max(-changes[len(changes) // 4], 0)
         tolerance = jitter + (LEAST_TOLERANCE if chunk.stamp else _LEAST_ARRIVAL_TOLERANCE)
 
@@ -139,7 +139,7 @@ class Timeline:
             if starts[index] < starts[index - 1] and lags[index] < floor - tolerance
         )
         rise = min(islice(lags, next(backs, None))) - floor
-        is_sudden = lag - self._lags[-1] > tolerance / 2
+        is_sudden = lag - behind[-1] > tolerance / 2
         is_unsure = len(lags) < _FEW and jitter > LEAST_TOLERANCE / 10
         # Arrivals that are all too far apart are those of a bag that was played slowly.
         is_slow = not chunk.stamp and changes[len(changes) // 2] > durations[0] / 4

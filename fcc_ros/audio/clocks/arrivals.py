@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fcc_ros.audio.clocks.minimum_filter import MinimumFilter
 from fcc_ros.audio.clocks.simulated import LEAST_RISE
 from fcc_ros.audio.pcm import NANOSECONDS
 
@@ -21,9 +22,10 @@ class ArrivalClock:
     """
 
     def __init__(self) -> None:
-        self._next: int | None = None  # the next chunk's stamp
-        self._stamp = self._now = self._jumps = self._correction = self._window = 0
-        self._lag: int | None = None  # the least of this window
+        self._stamp = self._next = 0  # the last chunk's stamp, and the next one's
+        self._now = self._correction = self._window = 0
+        self._jumps = -1  # so that the first chunk starts anew
+        self._lags = MinimumFilter[int]()  # of this window
         self._last_lag: int | None = None
 
     def stamp(self, duration: int, now: int, jumps: int) -> tuple[int, bool]:
@@ -32,9 +34,8 @@ class ArrivalClock:
         jumps: as SimulatedClock counts them, or 0 if no simulated time runs.
         """
         due = now - duration
-        anew = self._next is None or jumps != self._jumps or now < self._now - _STEP_AHEAD
-        if anew or self._next is None:
-            stamp, self._lag, self._last_lag = max(due, 0), None, None
+        if anew := jumps != self._jumps or now < self._now - _STEP_AHEAD:
+            stamp, self._lags, self._last_lag = max(due, 0), MinimumFilter(), None
             self._correction = self._window = 0
         else:
             stamp = self._next + self._correct(due - self._next, duration)
@@ -46,14 +47,13 @@ class ArrivalClock:
 
     def _correct(self, lag: int, duration: int) -> int:
         """Return what to add to the count, for a chunk that came `lag` after it."""
-        lag -= self._correction
-        self._lag = lag if self._lag is None else min(self._lag, lag)
+        lag = self._lags.add(lag - self._correction, most_rise=0)
         self._window += duration
         if self._window >= _WINDOW:
-            lag, last_lag = self._lag, self._last_lag
+            last_lag = self._last_lag
             if last_lag is not None and abs(lag - last_lag) < _MOST_DRIFT * self._window:
                 self._correction, lag = self._correction + lag, 0
-            self._lag, self._last_lag, self._window = None, lag, 0
+            self._lags, self._last_lag, self._window = MinimumFilter(), lag, 0
         change = self._correction
         if -_STEP_BACK < change < _STEP_AHEAD:
             most = min(round(_SLEW * duration), _MOST_SLEW)

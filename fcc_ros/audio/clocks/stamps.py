@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 
+from fcc_ros.audio.clocks.minimum_filter import MinimumFilter
 from fcc_ros.audio.clocks.simulated import LEAST_RISE, SimulatedClock
 from fcc_ros.audio.pcm import NANOSECONDS
 
@@ -14,8 +15,7 @@ _MILLISECOND = 1_000_000
 class SampleClock:
     """Times samples by counting them, and stays locked to the clock that times their arrival.
 
-    Audio arrives late by a varying amount and never early. So the count's origin follows the
-    earliest arrivals at once, and later ones only as fast as a crystal can be off.
+    The count's origin follows early arrivals at once, and later ones as fast as a crystal drifts.
     """
 
     _MOST_DRIFT = 1e-3
@@ -24,26 +24,23 @@ class SampleClock:
 
     def __init__(self, sample_rate: int) -> None:
         self._period = NANOSECONDS / sample_rate
-        self._origin: int | None = None
+        self._origin = MinimumFilter[int]()
         self._on_time = self._last_arrival = 0
 
     def observe(self, count: int, arrival: int) -> bool:
         """Note that `count` samples in all had come by `arrival`. Return whether time jumped."""
         origin = arrival - round(count * self._period)
-        jumped = False
-        if self._origin is None or origin <= self._origin:
-            jumped = self._origin is not None and self._origin - origin > NANOSECONDS
-            self._origin, self._on_time = origin, arrival
-        elif origin - self._origin < self._LATE:
-            allowed = round(self._MOST_DRIFT * (arrival - self._last_arrival))
-            self._origin, self._on_time = min(origin, self._origin + allowed), arrival
-        elif arrival - self._on_time > self._PATIENCE:
-            self._origin, self._on_time, jumped = origin, arrival, True
+        rise = origin - self._origin.floor if self._origin.lags else 0
+        is_lost = rise >= self._LATE and arrival - self._on_time > self._PATIENCE
+        if rise < self._LATE or is_lost:
+            drift = round(self._MOST_DRIFT * (arrival - self._last_arrival))
+            self._origin.add(origin, None if is_lost else drift)
+            self._on_time = arrival
         self._last_arrival = arrival
-        return jumped
+        return is_lost or rise < -NANOSECONDS
 
     def time_of(self, sample: int) -> int:
-        return (self._origin or 0) + round(sample * self._period)
+        return self._origin.floor + round(sample * self._period)
 
 
 class StampClock:
