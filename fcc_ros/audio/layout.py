@@ -71,15 +71,15 @@ def likely_channel_count(data: bytes, assumed: StreamFormat) -> int | None:
     return count if is_divisor or own < _MOST_SHARE * best else assumed.channels
 
 
-def delay_ratio(data: bytes, assumed: StreamFormat, array: MicArray) -> float | None:
+def delay_ratio(data: bytes, assumed: StreamFormat, array: MicArray) -> float:
     """Return the largest clear delay between microphones, over the largest that sound can have.
 
     A sound from the array's plane gives about 1, and another sample rate scales that. The delays
-    are the peaks of GCC-PHAT (Knapp and Carter, 1976). None: no pair has a clear one.
+    are the peaks of GCC-PHAT (Knapp and Carter, 1976). 0: no pair has a clear one.
     """
     frames = len(data) // assumed.frame_bytes // _FRAME
     if frames < 4:
-        return None
+        return 0
     samples = assumed.decode(data[: frames * _FRAME * assumed.frame_bytes])
     samples = np.nan_to_num(samples[:, list(array.channel_map(assumed.channels))])
     windowed = samples.T.reshape(array.mic_count, frames, _FRAME) * np.hanning(_FRAME)
@@ -92,9 +92,7 @@ def delay_ratio(data: bytes, assumed: StreamFormat, array: MicArray) -> float | 
     spacings = np.linalg.norm(array.baselines, axis=1)
     # A short pair's delay is too coarse.
     clear = (curves.max(axis=1) > _LEAST_PEAK) & (spacings > 0.6 * spacings.max())
-    if not clear.any():
-        return None
-    return float((delays / spacings)[clear].max() * TdoaSettings.speed_of_sound)
+    return float((delays / spacings)[clear].max(initial=0) * TdoaSettings.speed_of_sound)
 
 
 def is_line(array: MicArray) -> bool:

@@ -40,7 +40,8 @@ class StreamFormat:
         return cls(settings.sample_rate or array.sample_rate, array.stream_channels, sample_format)
 
     def __str__(self) -> str:
-        return f"{self.channels} channels of {self.sample_format.name} at {self.sample_rate} Hz"
+        channels = f"{self.channels} channel{'s' * (self.channels > 1)}"
+        return f"{channels} of {self.sample_format.name} at {self.sample_rate} Hz"
 
     @cached_property
     def frame_bytes(self) -> int:
@@ -61,11 +62,7 @@ class StreamFormat:
             wide = np.zeros((len(data) // 3, 4), np.uint8)
             wide[:, :3] = np.frombuffer(data, np.uint8).reshape(-1, 3)
             data = wide.tobytes()
-        samples: NDArray[Any] = np.ndarray(
-            (len(data) // (self.channels * (4 if kind.padding else kind.width)), self.channels),
-            kind.dtype,
-            data,
-        )
+        samples = np.frombuffer(data, kind.dtype).reshape(-1, self.channels)
         return samples << kind.padding if kind.padding else samples
 
 

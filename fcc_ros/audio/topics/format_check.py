@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from fcc_ros.audio import layout
 from fcc_ros.audio.pcm import NANOSECONDS, StreamFormat
@@ -41,13 +41,6 @@ def as_stated(
     return replace(announced, **{name: getattr(assumed, name) for name in names})
 
 
-class _Timing(NamedTuple):
-    """ratio: of the byte rate to the assumed one. clock: what timed it, or "" for arrivals."""
-
-    ratio: float
-    clock: str = ""
-
-
 class FormatCheck:
     """Weighs the stamps, simulated time, the arrivals, the chunks' sizes and the samples.
 
@@ -64,101 +57,92 @@ class FormatCheck:
     ) -> None:
         self.passed, self.problem, self.is_refuted = False, "", False
         self.format, self._array, self._stated = assumed, array, stated
-        self._byte_rate = assumed.byte_rate
         self._chunks: deque[tuple[int, int, int, int]] = deque(maxlen=_MOST_CHUNKS)
-        self._data: deque[bytes] = deque()  # the newest half second or so
-        self._received = self._kept = self._began = self._next_look = 0
+        self._data = bytearray()  # the newest half second or so
+        self._received = self._began = self._next_look = 0
         self._seen: StreamFormat | None = None  # what the samples showed when they last did
         self._last_reading: StreamFormat | None = None
         self._mono_until = 0  # the end of the first bytes that looked like one channel
-        self._delay_ratio: float | None = None
+        self._delay_ratio = 0.0
         self._is_proven = False  # so that a bag's change of speed raises no new doubt
 
     def add(self, chunk: Chunk) -> None:
         if not (size := len(chunk.data)):
             return
-        arrival, usual = chunk.arrival, _OFTEN
+        arrival = chunk.arrival
         if not self._chunks:
             self._began = arrival
         elif arrival - self._chunks[-1][3] > NANOSECONDS:  # the publisher may be another
-            self._next_look = min(self._next_look, arrival + usual)
+            self._next_look = min(self._next_look, arrival + _OFTEN)
         self._chunks.append((size, chunk.stamp, chunk.now if chunk.jumps else 0, arrival))
-        self._data.append(chunk.data)
-        self._received, self._kept = self._received + size, self._kept + size
-        while self._kept - len(self._data[0]) > max(self._byte_rate / 2, _LEAST_KEPT):
-            self._kept -= len(self._data.popleft())
+        self._data += chunk.data
+        del self._data[: -max(size, self.format.byte_rate // 2, _LEAST_KEPT)]
+        self._received += size
         is_open = not (self.passed or self.problem)
         if arrival >= self._next_look or (is_open and self._seconds > LONGEST_DOUBT):
             self._look()
+            wait = min(max(_OFTEN, (arrival - self._began) // 8), 2 * NANOSECONDS)
             if self._is_proven and self.passed and self._last_reading == self.format:
-                usual = _SELDOM
-            elif self.passed or self.problem:
-                usual = min(max(usual, (arrival - self._began) // 8), 2 * NANOSECONDS)
-            else:
-                usual = _SOON
-            self._next_look = arrival + usual
+                wait = _SELDOM
+            self._next_look = arrival + (wait if self.passed or self.problem else _SOON)
 
     def drop(self, size: int) -> None:
         """Keep the verdict, but none of the audio so far, nor the next `size` bytes."""
         self._chunks.clear()
         self._data.clear()
-        self._received, self._kept = (self._received + size) % (12 * self.format.frame_bytes), 0
+        self._received = (self._received + size) % (12 * self.format.frame_bytes)
 
     @property
     def _seconds(self) -> float:
         """How much audio has come, if it has the assumed format."""
-        return self._received / self._byte_rate
+        return self._received / self.format.byte_rate
 
     def _look(self) -> None:
-        timing = self._time_bytes()
-        is_waiting = timing is None and self._seconds <= LONGEST_DOUBT
+        ratio, is_certain = self._time_bytes()
+        is_waiting = not ratio and self._seconds <= LONGEST_DOUBT
         if is_waiting and ("sample_rate" not in self._stated or self._chunks[-1][1]):
             return
-        self._read_samples(timing)
+        self._read_samples(ratio)
         if is_waiting and self._seen != self.format:
             return
-        timing = timing or _Timing(0.0)
-        others = self._formats_at(timing.ratio)
-        refutation = self._refute(timing, others)
-        doubt = "" if refutation else self._doubt(timing.ratio, others)
+        others = self._formats_at(ratio)
+        refutation = self._refute(ratio, is_certain and ratio > 0, others)
+        doubt = "" if refutation else self._doubt(ratio, others)
         # The samples get some time to show more, and longer where the byte rate is off.
-        is_late = self._seconds > (1 if is_near(timing.ratio, 1) else 2)
+        is_late = self._seconds > (1 if is_near(ratio, 1) else 2)
         if doubt:
             is_late |= self._chunks[-1][3] - self._began > LONGEST_DOUBT * NANOSECONDS
         if refutation or is_late or (self._seen and not doubt):
             self.problem, self.is_refuted = refutation or doubt, bool(refutation)
             self.passed = not self.problem
 
-    def _time_bytes(self) -> _Timing | None:
+    def _time_bytes(self) -> tuple[float, bool]:
+        """Return the byte rate over the assumed one, or 0, and whether it holds at any speed."""
         while len(self._chunks) > 64 and self._chunks[-1][3] - self._chunks[0][3] > _MEMORY:
             self._chunks.popleft()
         sizes, stamps, simulated, arrivals = zip(*self._chunks, strict=True)
+        assumed, (least, most) = self.format.byte_rate, _MEAN_RANGE
+
+        def mean_ratio(times: tuple[int, ...]) -> float:
+            ratio = mean_byte_rate(sizes, times) / assumed
+            return 1 if least < ratio < most else ratio
+
         if len(set(stamps)) > 1 and all(stamps[1:]):
-            if rate := exact_byte_rate(sizes, stamps):
-                return _Timing(rate / self._byte_rate, "stamps")
-            return self._mean_timing(mean_byte_rate(sizes, stamps), "stamps")
-        rate = mean_byte_rate(sizes, arrivals)
-        by_arrival = _Timing(rate / self._byte_rate) if rate else None
-        if all(simulated) and simulated[0] != simulated[-1]:
-            timing = self._mean_timing(mean_byte_rate(sizes, simulated), "simulated time")
-            # A real microphone keeps real time beside a simulator.
-            if not (by_arrival and is_near(by_arrival.ratio, 1)) or (timing and timing.ratio == 1):
-                return timing
-        return by_arrival
+            return exact_byte_rate(sizes, stamps) / assumed or mean_ratio(stamps), True
+        by_arrival = mean_byte_rate(sizes, arrivals) / assumed
+        is_simulated = all(simulated) and simulated[0] != simulated[-1]
+        # A real microphone keeps real time beside a simulator.
+        if is_simulated and ((ratio := mean_ratio(simulated)) == 1 or not is_near(by_arrival, 1)):
+            return ratio, True
+        return by_arrival, False
 
-    def _mean_timing(self, rate: float | None, clock: str) -> _Timing | None:
-        if not rate:
-            return None
-        ratio, (least, most) = rate / self._byte_rate, _MEAN_RANGE
-        return _Timing(1.0 if least < ratio < most else ratio, clock)
-
-    def _read_samples(self, timing: _Timing | None) -> None:
-        assumed, data, start = self.format, b"".join(self._data), self._received - self._kept
+    def _read_samples(self, ratio: float) -> None:
+        assumed, data, start = self.format, bytes(self._data), self._received - len(self._data)
         aligned = data[-start % 12 :]  # to the samples of any width
         kind = layout.likely_sample_format(aligned, assumed.sample_format)
         seen = replace(assumed, sample_format=kind)
         count = layout.likely_channel_count(aligned, seen)
-        if count == 1 and not self._is_mono(timing.ratio if timing else 0.0, start):
+        if count == 1 and not self._is_mono(ratio, start):
             count = None
         elif count and count > 1:
             self._mono_until = 0
@@ -169,9 +153,8 @@ class FormatCheck:
                 self._seen = seen
             self._last_reading = seen
         if self._array and self._seen == assumed and not self._is_proven:
-            frames = data[-start % assumed.frame_bytes :]
-            ratio = layout.delay_ratio(frames, assumed, self._array)
-            self._delay_ratio = ratio if ratio is not None else self._delay_ratio
+            found = layout.delay_ratio(data[-start % assumed.frame_bytes :], assumed, self._array)
+            self._delay_ratio = found or self._delay_ratio
 
     def _is_mono(self, ratio: float, start: int) -> bool:
         """Whether to believe that the samples from byte `start` on are one channel.
@@ -183,18 +166,21 @@ class FormatCheck:
             return True
         return start >= self._mono_until and not is_near(ratio, 1)
 
-    def _refute(self, timing: _Timing, others: list[StreamFormat]) -> str:
-        """Return what shows that the format is wrong, if anything does."""
-        (ratio, clock), seen = timing, self._seen
-        if clock and not is_near(ratio, 1):
-            return self._mismatch(clock, others, ratio)
+    def _refute(self, ratio: float, is_certain: bool, others: list[StreamFormat]) -> str:
+        """Return the problem, if the audio's own clock, the samples or their delays object."""
+        by_clock = is_certain and not is_near(ratio, 1)
         # A true byte rate that no format of the samples' layout has shows that they mislead.
-        if seen and seen != self.format and (others or not clock):
-            return self._mismatch("samples", others or self._with_wider_samples(seen), ratio)
+        by_samples = self._seen not in (None, self.format) and (others or not is_certain)
         is_open = not (self._is_proven or "sample_rate" in self._stated)
-        if is_open and others and ratio > 1 and (self._delay_ratio or 0) > _PLAUSIBLE_DELAYS[1]:
-            return self._mismatch("byte rate and delays", others, ratio)
-        return ""
+        by_delays = is_open and others and ratio > 1 and self._delay_ratio > _PLAUSIBLE_DELAYS[1]
+        if not (by_clock or by_samples or by_delays):
+            return ""
+        likely = _listed(others if others or by_clock else self._layouts())
+        return (
+            f"the audio is not {self.format}, so it is not used: it is likely "
+            f"{likely or f'{ratio:.2g} times as many bytes a second'}. Choose the topic that has "
+            f"every microphone's channel, and {_CURE}"
+        )
 
     def _doubt(self, ratio: float, others: list[StreamFormat]) -> str:
         """Return both causes, if another format explains the arrivals as well as a bag does."""
@@ -208,9 +194,10 @@ class FormatCheck:
             others = [other for other in others if other.sample_rate != assumed.sample_rate]
         if not others and (seen or self._stated or not self._splits_frames):
             return ""
+        likely = _listed(others) or "of another channel count"
         return (
             f"the audio comes too {'fast' if ratio > 1 else 'slowly'} for {assumed}, so it is not "
-            f"used. Either it is {_listed(others)}: {_CURE}. Or a bag plays at another speed: set "
+            f"used. Either it is {likely}: {_CURE}. Or a bag plays at another speed: set "
             f"sample_rate to {assumed.sample_rate}, or play it with --clock and set use_sim_time"
         )
 
@@ -221,7 +208,7 @@ class FormatCheck:
     def _delays_prove_it(self, others: list[StreamFormat]) -> bool:
         """Whether the delays are plausible at the assumed sample rate, and at no other's."""
         ratio, (least, most) = self._delay_ratio, _PLAUSIBLE_DELAYS
-        if not self._array or ratio is None or not least < ratio < most:
+        if not self._array or not least < ratio < most:
             return False
         rate = self.format.sample_rate
         if any(other.sample_rate > rate for other in others) and layout.is_line(self._array):
@@ -230,9 +217,8 @@ class FormatCheck:
 
     def _formats_at(self, ratio: float) -> list[StreamFormat]:
         """Return other formats that have this byte rate, and fit the samples and the chunks."""
-        assumed, seen = self.format, self._seen
-        if seen:
-            layouts = [seen] if seen == assumed else self._with_wider_samples(seen)
+        assumed = self.format
+        if layouts := self._layouts():
             formats = [replace(one, sample_rate=rate) for rate in SAMPLE_RATES for one in layouts]
         else:
             formats = [replace(assumed, channels=count) for count in range(1, MAX_MICS + 1)]
@@ -241,27 +227,19 @@ class FormatCheck:
         formats = [
             other
             for other in formats
-            if other != assumed and is_near(other.byte_rate / self._byte_rate, ratio)
+            if other != assumed and is_near(other.byte_rate / assumed.byte_rate, ratio)
         ]
         sizes = {size for size, *_ in self._chunks}
         whole = [other for other in formats if not any(size % other.frame_bytes for size in sizes)]
         return whole if whole or not self._splits_frames else formats
 
-    def _with_wider_samples(self, seen: StreamFormat) -> list[StreamFormat]:
-        """A 32-bit sample can pass for two of 16 bits, and those for one."""
-        kind, count = self.format.sample_format, self.format.channels
-        return [seen] + [
-            replace(self.format, sample_format=other)
-            for other in SAMPLE_FORMATS[:2]
-            if seen.sample_format == kind and other.width * count == seen.frame_bytes
-        ]
-
-    def _mismatch(self, evidence: str, others: list[StreamFormat], ratio: float) -> str:
-        likely = _listed(others) if others else f"{ratio:.2g} times as many bytes a second"
-        return (
-            f"the audio is not {self.format}, so it is not used: by its {evidence} it is likely "
-            f"{likely}. Choose the topic that has every microphone's channel, and {_CURE}"
-        )
+    def _layouts(self) -> list[StreamFormat]:
+        """Return what the samples may be. One of 32 bits can pass for two of 16, and back."""
+        assumed, seen = self.format, self._seen
+        if not seen or seen.sample_format != assumed.sample_format or seen == assumed:
+            return [seen] if seen else []
+        others = (replace(assumed, sample_format=kind) for kind in SAMPLE_FORMATS[:2])
+        return [seen, *(other for other in others if other.frame_bytes == seen.frame_bytes)]
 
 
 def is_near(ratio: float, other: float) -> bool:
@@ -269,5 +247,4 @@ def is_near(ratio: float, other: float) -> bool:
 
 
 def _listed(formats: list[StreamFormat]) -> str:
-    names = [str(one).replace("1 channels", "1 channel", one.channels == 1) for one in formats[:4]]
-    return ", or ".join(names) or "of another channel count"
+    return ", or ".join(map(str, formats[:4]))

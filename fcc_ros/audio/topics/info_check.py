@@ -19,17 +19,13 @@ class InfoCheck:
     """The stamps alone may be a slow simulator's, and the arrivals a fast bag's. Both must object.
 
     corrected: the format as the user's settings describe it, which holds if it is the one to fit.
-    format: the one in force. passed, problem: as a FormatCheck's.
+    format: the one in force. passed, problem, is_refuted: as a FormatCheck's.
     """
 
     def __init__(self, announced: StreamFormat, corrected: StreamFormat) -> None:
         self.format, self._announced, self._corrected = announced, announced, corrected
-        self.passed, self.problem, self.is_open = True, "", True
+        self.passed, self.problem, self.is_refuted, self.is_open = True, "", False, True
         self._chunks: list[tuple[int, int, int]] = []  # since the last whose stamp fitted
-
-    @property
-    def is_refuted(self) -> bool:
-        return bool(self.problem)
 
     def add(self, chunk: Chunk) -> None:
         if not (chunk.stamp and chunk.data):
@@ -44,9 +40,9 @@ class InfoCheck:
             or waited > LONGEST_DOUBT * NANOSECONDS
             or len(chunks) > _MOST_CHUNKS
         ):
-            self._decide(None)
+            self._decide(0)
         elif waited > _SPAN and (rates := self._byte_rates()):
-            self._decide(rates[0] if all(is_near(rate, rates[0]) for rate in rates) else None)
+            self._decide(rates[0] if all(is_near(rate, rates[0]) for rate in rates) else 0)
         elif self.is_open:
             self.passed = False
 
@@ -64,15 +60,15 @@ class InfoCheck:
         is_loss = by_stamps < self.format.byte_rate and step < 1.035
         return [self.format.byte_rate] if is_loss else [by_stamps, by_arrivals]
 
-    def _decide(self, byte_rate: float | None) -> None:
-        """byte_rate: the stream's, if that is certain."""
+    def _decide(self, byte_rate: float) -> None:
+        """byte_rate: the stream's if that is certain, and else 0."""
         self.problem, self.is_open, self._chunks = "", False, self._chunks[-1:]
         if byte_rate and not is_near(byte_rate, self.format.byte_rate):
             if is_near(byte_rate, self._corrected.byte_rate):
                 self.format = self._corrected
             else:
                 self.problem = self._mismatch(byte_rate)
-        self.passed = not self.problem
+        self.passed, self.is_refuted = not self.problem, bool(self.problem)
 
     def _mismatch(self, byte_rate: float) -> str:
         others = (replace(self._announced, sample_rate=rate) for rate in SAMPLE_RATES)
