@@ -12,7 +12,7 @@ import numpy as np
 
 from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.recordings import LiveRecording, Recording, array_from, given_settings
-from fcc_ros.cli.terminal import say
+from fcc_ros.cli.terminal import say, warn
 from fcc_ros.config.limits import MAX_CHANNEL_DELAY
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.output_file import check_writable, write_whole
@@ -84,7 +84,7 @@ def _from_two_sounds(
             timer.process(samples)
         problems = timer.describe_lag() + localizer.delays.problems + localizer.tracker.problems
         # A sound that meets the board face on has no delays, and passes for interference.
-        _warn([problem for problem in problems if problem != ELECTRICAL_WARNING])
+        warn(*(problem for problem in problems if problem != ELECTRICAL_WARNING))
         face_on = ELECTRICAL_WARNING in problems and len(heard) < _FEWEST_DIRECTIONS
         directions.append(0j if face_on else mounting.level_direction(array, heard, side))
         array = with_polarity(array, localizer.delays.polarity)
@@ -100,7 +100,7 @@ def _from_four_sounds(
         timers.append(timer := ArrivalTimer(array, recording.format.sample_rate))
         for samples in recording.feeding(timer):
             timer.process(samples)
-        _warn(timer.problems)
+        warn(*timer.problems)
         if not timer.heard.any():
             raise mounting.unheard(side)
         if not timer.heard.all():
@@ -134,8 +134,3 @@ def _record(
     if not sys.stdin.readline():
         raise FccError("there is no keyboard to wait for: give --front and --left recordings")
     return LiveRecording(array, given, arguments.duration)
-
-
-def _warn(problems: list[str]) -> None:
-    for problem in problems:
-        say(f"warning: {problem}")

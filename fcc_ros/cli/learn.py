@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Callable, Iterator
 from typing import Any
 
 from fcc_ros.audio.bags.paths import is_bag
@@ -12,23 +11,18 @@ from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.recordings import (
     LiveRecording,
     Recording,
-    Samples,
-    TakesGaps,
     array_from,
     given_settings,
     progress_bar,
 )
-from fcc_ros.cli.terminal import say
+from fcc_ros.cli.terminal import say, warn
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.output_file import check_writable
-from fcc_ros.config.settings import DURATION, TdoaSettings
+from fcc_ros.config.settings import TdoaSettings
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.learning.learner import Learner
 from fcc_ros.dsp.space import Space, Vector, azimuth_to_degrees, direction_to_angles
 from fcc_ros.errors import FccError
-
-# The sample rate, and what yields each recording's samples, given whom to tell of its gaps.
-Takes = tuple[int, list[Callable[[TakesGaps], Iterator[Samples]]]]
 
 
 def learn(arguments: argparse.Namespace) -> None:
@@ -36,16 +30,20 @@ def learn(arguments: argparse.Namespace) -> None:
     array, settings = array_from(given), TdoaSettings.pick(given)
     check_not_an_input(path, arguments)
     check_writable(path, arguments.force)
+    takes: list[Recording] | list[LiveRecording]
     if arguments.recording:
-        rate, takes = _recorded(arguments.recording, array, given)
+        takes = _recorded(arguments.recording, array, given)
     else:
-        rate, takes = _live(array, given, arguments.duration)
+        takes = [LiveRecording(array, given, arguments.duration)]
 
-    speed = settings.speed_of_sound
+    rate, speed = takes[0].format.sample_rate, settings.speed_of_sound
     learner = Learner(array, rate, max_frequency=settings.max_frequency, speed_of_sound=speed)
     for take in takes:
-        for samples in take(_Gaps(learner)):
-            learner.add(samples)
+        if isinstance(take, LiveRecording):
+            _listen(take, learner)
+        else:
+            for samples in take.feeding(learner):
+                learner.add(samples)
         learner.mark_gap()
     own_noise = learner.finish()
     own_noise.save(path, arguments.force)
@@ -54,22 +52,11 @@ def learn(arguments: argparse.Namespace) -> None:
     print(f"Learned {own_noise.describe()}:")
     for toward in own_noise.directions(mounted, speed):
         print(f"  {_in_words(toward, Space(mounted.baselines))}")
-    for problem in own_noise.problems:
-        say(f"warning: {problem}")
+    warn(*own_noise.problems)
     say(f"Wrote {path}. Give it as own_noise, or --own-noise.")
 
 
-class _Gaps:
-    """The learner keeps no time, so only where a gap lies matters to it."""
-
-    def __init__(self, learner: Learner) -> None:
-        self._learner = learner
-
-    def mark_gap(self, _lost_samples: int) -> None:
-        self._learner.mark_gap()
-
-
-def _recorded(names: list[str], array: MicArray, given: dict[str, Any]) -> Takes:
+def _recorded(names: list[str], array: MicArray, given: dict[str, Any]) -> list[Recording]:
     """Several files are one recording's channels. If each has them all, they follow each other."""
     try:
         takes = [Recording(names, array, given)]
@@ -89,21 +76,16 @@ def _recorded(names: list[str], array: MicArray, given: dict[str, Any]) -> Takes
                 f"{take.label} is at {take.format.sample_rate} Hz, and {takes[0].label} at "
                 f"{rate} Hz: record or resample them at one rate"
             )
-    return rate, [take.feeding for take in takes]
+    return takes
 
 
-def _live(array: MicArray, given: dict[str, Any], duration: str) -> Takes:
-    recording, seconds = LiveRecording(array, given, duration), DURATION.check("duration", duration)
-    rate = recording.format.sample_rate
-
-    def listen(stage: TakesGaps) -> Iterator[Samples]:
-        say(f"Listening for {seconds:g} s. Let the robot talk and move, and keep quiet yourself.")
-        with progress_bar(round(seconds * rate), True) as bar:
-            for samples in recording.feeding(stage):
-                yield samples
-                bar.update(min(len(samples), bar.total - bar.n))
-
-    return rate, [listen]
+def _listen(recording: LiveRecording, learner: Learner) -> None:
+    seconds = recording.duration
+    say(f"Listening for {seconds:g} s. Let the robot talk and move, and keep quiet yourself.")
+    with progress_bar(round(seconds * recording.format.sample_rate), True) as bar:
+        for samples in recording.feeding(learner):
+            learner.add(samples)
+            bar.update(min(len(samples), bar.total - bar.n))
 
 
 def _in_words(toward: Vector, space: Space) -> str:

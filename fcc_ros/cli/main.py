@@ -8,11 +8,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import partial
 from importlib import import_module
 
 from fcc_ros.cli.arguments import parse_command, parse_node
 from fcc_ros.cli.signals import exiting_in_order
-from fcc_ros.cli.terminal import say
+from fcc_ros.cli.terminal import say, warn
 from fcc_ros.errors import FccError
 
 _BAD_INPUT = 2
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None, node: str | None = None) -> int:
     # Idle BLAS threads spin. This must happen before NumPy loads.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: warn(str(message))
     argv = sys.argv[1:] if argv is None else argv
     try:
         arguments = parse_node(node, argv) if node else parse_command(argv)
@@ -45,17 +46,7 @@ def main(argv: Sequence[str] | None = None, node: str | None = None) -> int:
     return int(status or 0)
 
 
-def audio_capture() -> int:
-    return main(node="audio_capture")
-
-
-def fcc_tdoa() -> int:
-    return main(node="fcc_tdoa")
-
-
-def doa_search() -> int:
-    return main(node="doa_search")
-
-
-def beamformer() -> int:
-    return main(node="beamformer")
+audio_capture = partial(main, node="audio_capture")
+fcc_tdoa = partial(main, node="fcc_tdoa")
+doa_search = partial(main, node="doa_search")
+beamformer = partial(main, node="beamformer")

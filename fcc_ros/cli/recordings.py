@@ -24,7 +24,7 @@ from fcc_ros.audio.files.opening import label
 from fcc_ros.audio.files.recording import CheckedRecording
 from fcc_ros.audio.pcm import Piece, Reader
 from fcc_ros.cli.signals import end_pipe_on_signal
-from fcc_ros.cli.terminal import say
+from fcc_ros.cli.terminal import say, warn
 from fcc_ros.config.install_advice import pip_install
 from fcc_ros.config.mic_array import MicArray
 from fcc_ros.config.settings import (
@@ -58,8 +58,7 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: flags[name] for name in _BAG_FLAGS if flags.get(name) is not None}
     for node in NODE_GROUPS:
         given |= arguments.parameters.for_node(node)
-    for warning in arguments.parameters.warnings:
-        _warn(warning)
+    warn(*arguments.parameters.warnings)
     return given
 
 
@@ -157,14 +156,14 @@ class Recording:
 
 
 def _open_bag(names: list[str], array: MicArray | None, given: dict[str, Any]) -> CheckedBag:
-    paths = files_of(names, _warn)
+    paths = files_of(names, warn)
     try:
         from fcc_ros.audio.bags.recording import CheckedBag
     except ImportError as error:
         zstd = " backports.zstd" * (sys.version_info < (3, 14))
         install = pip_install(f"'rosbags>=0.11' lz4{zstd}")
         raise FccError(f"reading a bag needs rosbags ({error}): run {install}") from None
-    bag = CheckedBag(paths, " + ".join(map(label, names)), array, given, _warn)
+    bag = CheckedBag(paths, " + ".join(map(label, names)), array, given, warn)
     if bag.is_assumed:
         say(
             f"{bag.label} has no audio_info, so it is taken to be {bag.format}: "
@@ -179,13 +178,12 @@ def _open_files(
     if "poses_topic" in given:
         raise FccError("--odometry-topic needs a bag as FILE: give other poses as --trajectory")
     for name in {"audio_topic", "audio_frame"} & given.keys():
-        _warn(f"--{name.replace('_', '-')} is for bags, and {label(names[0])} is none")
+        warn(f"--{name.replace('_', '-')} is for bags, and {label(names[0])} is none")
     if names == ["demo"] and not os.path.exists("demo"):
         talker_heard_by = array or array_from({})
         return DemoReader(talker_heard_by, talker_heard_by.sample_rate), "the demo"
     files = CheckedRecording(names, array, given)
-    for warning in files.warnings():
-        _warn(warning)
+    warn(*files.warnings())
     if files.pipe:
         end_pipe_on_signal(files.pipe)
     return files, files.label
@@ -197,26 +195,19 @@ def _pieces_of(reader: Reader, count: int) -> Generator[Piece, None, None]:
             yield Piece(data)
 
 
-def _warn(text: str) -> None:
-    say(f"warning: {text}")
-
-
 class LiveRecording:
     """Some seconds from the device. Unlike the node, it fails at once and does not retry."""
 
     def __init__(self, array: MicArray, given: dict[str, Any], duration: str) -> None:
-        self._duration = DURATION.check("duration", duration)
+        self.duration = DURATION.check("duration", duration)
         name = SourceSettings.pick(given).device
         device = Device(name, array, StreamSettings.pick(given), BlockSettings())
         self._blocks = device.blocks_until_failure(StampClock(time.time_ns), threading.Event())
         self.format = next(self._blocks).format
 
-    def __iter__(self) -> Iterator[Samples]:
-        return self.feeding()
-
     def feeding(self, *stages: TakesGaps) -> Iterator[Samples]:
         """As a Recording's. An overrun is a gap of unknown length."""
-        left = self._duration * self.format.sample_rate
+        left = self.duration * self.format.sample_rate
         with closing(self._blocks):
             while left > 0:
                 block = next(self._blocks)

@@ -16,8 +16,8 @@ _STANDARD_ERROR = 2
 @contextmanager
 def exiting_in_order() -> Iterator[None]:
     """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, so that no draft or copy is left."""
-    before = _handle(lambda number: sys.exit(128 + number), signal.SIGTERM, signal.SIGHUP)
-    before |= _handle(_interrupt, signal.SIGINT)
+    before = _handle(lambda number, _: sys.exit(128 + number), signal.SIGTERM, signal.SIGHUP)
+    before |= _handle(signal.default_int_handler, signal.SIGINT)
     try:
         yield
     finally:
@@ -32,8 +32,8 @@ def end_pipe_on_signal(pipe: IO[bytes]) -> None:
     repeat their signals, so only a second Ctrl-C gives up on the output.
     """
 
-    def end(number: int) -> None:
-        _handle(_interrupt, signal.SIGINT)
+    def end(number: int, _: object) -> None:
+        _handle(signal.default_int_handler, signal.SIGINT)
         with open(os.devnull, "r+b") as nothing:
             if not pipe.closed:
                 os.dup2(nothing.fileno(), pipe.fileno())
@@ -43,16 +43,12 @@ def end_pipe_on_signal(pipe: IO[bytes]) -> None:
     _handle(end, signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def _interrupt(_: int) -> None:
-    raise KeyboardInterrupt
-
-
-def _handle(handler: Callable[[int], None], *numbers: int) -> dict[int, Any]:
+def _handle(handler: Callable[[int, Any], None], *numbers: int) -> dict[int, Any]:
     """Return the handlers so far. A signal that is ignored, as under nohup, stays so."""
     if threading.current_thread() is not threading.main_thread():
         return {}
     return {
-        number: signal.signal(number, lambda number, _: handler(number))
+        number: signal.signal(number, handler)
         for number in numbers
         if signal.getsignal(number) is not signal.SIG_IGN
     }

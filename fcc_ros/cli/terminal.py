@@ -15,6 +15,11 @@ def say(text: str) -> None:
     print(erase + printable(text), file=sys.stderr, flush=True)
 
 
+def warn(*texts: str) -> None:
+    for text in texts:
+        say(f"warning: {text}")
+
+
 def print_table(rows: Iterable[Sequence[object]]) -> None:
     cells = [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcc_ros.cli.terminal import say
+from fcc_ros.cli.terminal import warn
 from fcc_ros.config.trajectory_file import read_trajectory
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.localizer import KeywordPipeline
@@ -26,8 +26,7 @@ class Trajectory:
                 f"the trajectory starts at {self._times[0]:.0f} s, so it is on another clock: "
                 "subtract the time at which the recording starts"
             )
-        for warning in warnings:
-            say(f"warning: {warning}")
+        warn(*warnings)
 
     def feed(self, samples: NDArray[Any]) -> NDArray[Any]:
         """Add the poses for the next samples, and return those."""

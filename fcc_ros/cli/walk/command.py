@@ -11,7 +11,7 @@ from typing import Any
 from fcc_ros.cli.hardware import UNMEASURED, find_stream
 from fcc_ros.cli.outputs import check_not_an_input
 from fcc_ros.cli.recordings import Recording, array_from, given_settings
-from fcc_ros.cli.terminal import say
+from fcc_ros.cli.terminal import say, warn
 from fcc_ros.cli.walk.guide import LiveWalk, guide
 from fcc_ros.cli.walk.report import print_calibration
 from fcc_ros.config.output_file import check_writable, write_whole
@@ -89,7 +89,7 @@ def calibrate_by_walk(arguments: argparse.Namespace) -> None:
 def _read(recording: Recording, audio: WalkAudio) -> None:
     for samples in recording:
         if audio.duration > const.MAX_WALK:
-            say(f"warning: only the first {const.MAX_WALK:g} s of {recording.label} are used")
+            warn(f"only the first {const.MAX_WALK:g} s of {recording.label} are used")
             break
         audio.add(samples)
 

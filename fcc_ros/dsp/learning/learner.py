@@ -83,8 +83,8 @@ class Learner:
             scaled = to_unit_scale(pairs.samples[:, self._intake.channels])
             self._excerpts.add(np.where(np.abs(scaled) <= LARGEST_SAMPLE, scaled, 0).astype("f4"))
 
-    def mark_gap(self) -> None:
-        """Say that the next sample does not follow the last one."""
+    def mark_gap(self, lost_samples: int = 0) -> None:
+        """Say that the next sample does not follow the last one. By how much does not matter."""
         self._intake.mark_gap()
         self._excerpts.mark_gap()
 
