@@ -19,17 +19,16 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: Path) -> str:
     """Return the file's text, with plain spaces and line ends."""
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            data = file.read(MAX_TEXT_BYTES + 1)
     except OSError as error:
-        raise _unreadable(path, error) from None
-    if len(data) > most_bytes:
-        raise FccError(
-            f"{shown(str(path))} is over {most_bytes >> 20} MiB: check that it is the right file"
-        )
+        raise unreadable(path, error) from None
+    if len(data) > MAX_TEXT_BYTES:
+        most = MAX_TEXT_BYTES >> 20
+        raise FccError(f"{shown(str(path))} is over {most} MiB: check that it is the right file")
     text = _decode(data).replace("\u00a0", " ").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -44,10 +43,10 @@ def read_lines(path: Path) -> Iterator[str]:
                     raise FccError(f"{shown(str(path))} is not lines of text: check the path")
                 yield line.strip("\n\0\x1a\ufeff")
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable(path, error) from None
 
 
-def _unreadable(path: Path, error: OSError) -> FccError:
+def unreadable(path: Path, error: OSError) -> FccError:
     return FccError(f"cannot read {shown(str(path))}: {error.strerror}. Check the path")
 
 

@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from fcc_ros.errors import FccError, shown
@@ -20,10 +21,8 @@ _DASHES = str.maketrans("\u2212\u2013", "--")
 def to_float(name: str, value: Any) -> float:
     number = math.nan
     if isinstance(value, (numbers.Real, str)) and not isinstance(value, bool):
-        try:
+        with suppress(ValueError, OverflowError):
             number = _parse_number(value) if isinstance(value, str) else float(value)
-        except (ValueError, OverflowError):
-            number = math.nan
     if not math.isfinite(number):
         raise FccError(f"{name} must be a number such as 0.5, not {shown(value)}")
     return number
@@ -35,13 +34,10 @@ def _parse_number(text: str) -> float:
 
 
 def to_int(name: str, value: Any) -> int:
-    try:
-        number = to_float(name, value)
-    except FccError:
-        number = math.nan
-    if not number.is_integer():
-        raise FccError(f"{name} must be a whole number, not {shown(value)}")
-    return int(number)
+    with suppress(FccError):
+        if (number := to_float(name, value)).is_integer():
+            return int(number)
+    raise FccError(f"{name} must be a whole number, not {shown(value)}")
 
 
 def to_bool(name: str, value: Any) -> bool:

@@ -44,12 +44,8 @@ class AudioInput:
         array = MicArray.from_settings(ArraySettings.pick(node.given))
         self._stated = stated_among(node.given)
         self._stream = TopicStream(assumed, array, self._stated)
-        self._node, self._watchdog, self._assumed, self._deliver = (
-            node,
-            node.watchdog,
-            assumed,
-            deliver,
-        )
+        self._node, self._watchdog = node, node.watchdog
+        self._assumed, self._deliver = assumed, deliver
         self._mute, self._began_muted = mute, node.is_muted
         self.is_stamped = False
         self._bad_info, self._is_assuming, self._reported_loss = "", False, 0

@@ -54,10 +54,8 @@ def position_markers(
         if source.position and source.uncertainty:
             ball = Marker(header=header, frame_locked=True, ns="positions", type=Marker.SPHERE)
             (x, y, z), width = source.position, 2 * source.uncertainty
-            ball.pose.position, ball.scale = (
-                Point(x=x, y=y, z=z),
-                Vector3(x=width, y=width, z=width),
-            )
+            ball.pose.position = Point(x=x, y=y, z=z)
+            ball.scale = Vector3(x=width, y=width, z=width)
             balls.append(_dressed(ball, source, lifetime, opacity=0.6))
     return balls
 

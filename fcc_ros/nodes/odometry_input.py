@@ -130,11 +130,8 @@ def read_odometry(raw: bytes) -> tuple[float, tuple[bytes, bytes], tuple[float, 
 
 def _read_any_encoding(raw: bytes) -> tuple[float, tuple[bytes, bytes], tuple[float, ...]]:
     message = deserialize_message(raw, Odometry)
-    stamp, at, turn = (
-        message.header.stamp,
-        message.pose.pose.position,
-        message.pose.pose.orientation,
-    )
+    stamp = message.header.stamp
+    at, turn = message.pose.pose.position, message.pose.pose.orientation
     frames = message.header.frame_id.encode(), message.child_frame_id.encode()
     pose = at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
     return stamp.sec + stamp.nanosec / NANOSECONDS, frames, pose

@@ -17,6 +17,7 @@ from fcc_ros.dsp.pipeline import Report
 from fcc_ros.dsp.records import Floats, Records
 from fcc_ros.dsp.space import angles_to_direction
 from fcc_ros.errors import FccError, shown
+from fcc_ros.plots.map import MapPlot
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _MOST_COLUMNS = 1024
@@ -68,11 +69,8 @@ class DirectionPlot(Plot):
 
     def __init__(self, name: str, localizer: Localizer, with_map: bool = False) -> None:
         super().__init__(name)
-        geometry, self._map = localizer.tracker.geometry, None
-        if with_map:
-            from fcc_ros.plots.map import MapPlot
-
-            self._map = MapPlot(localizer.follow_poses())
+        geometry = localizer.tracker.geometry
+        self._map = MapPlot(localizer.follow_poses()) if with_map else None
         self._judges_speech = bool(localizer.speech)
         self._search, self._space = Search(geometry), geometry.space
         space = self._space

@@ -50,10 +50,8 @@ class BagAudio:
             if not start:
                 raise FccError(self._no_audio())
             self.first = start[0]
-            self._announced, assumed = (
-                start[0].format or announced,
-                AssumedFormat(array, given, warn),
-            )
+            self._announced = self.first.format or announced
+            assumed = AssumedFormat(array, given, warn)
             if self._announced:
                 self.format = assumed.check_announced(self._announced, chain(start, chunks))
             else:

@@ -20,6 +20,7 @@ from fcc_ros.audio.bags.ros1 import Ros1Bag
 from fcc_ros.audio.bags.sqlite import Sqlite
 from fcc_ros.audio.bags.storage import MOST_BYTES, Message, Storage, Topic
 from fcc_ros.audio.pcm import NANOSECONDS
+from fcc_ros.config.text_file import unreadable
 from fcc_ros.errors import FccError, shown
 
 _FORMATS = (Mcap, Sqlite, Ros1Bag)
@@ -94,9 +95,7 @@ class Bag:
             else:
                 yield None
         except OSError as error:
-            raise _NoBagError(
-                f"cannot read {shown(str(path))}: {error.strerror}. Check the path"
-            ) from None
+            raise _NoBagError(unreadable(path, error)) from None
         if not kind or storage.is_damaged:
             self._note_damage(path)
 

@@ -32,13 +32,11 @@ class Record(NamedTuple):
 
 class ChunkedStorage(Storage):
     START: re.Pattern[bytes]  # matches where a message, a chunk or a definition may start
+    CHUNK: int  # a chunk's opcode
 
     @abstractmethod
     def _head_at(self, source: IO[bytes], at: int) -> Record | None:
         """Return the record that starts there, which may be cut off, unless that is none."""
-
-    @abstractmethod
-    def _is_chunk(self, record: Record) -> bool: ...
 
     def _walk(self, source: IO[bytes], at: int, end: int) -> Iterator[Record]:
         """Yield the records up to `end`, with `source` at the content of each.
@@ -47,7 +45,9 @@ class ChunkedStorage(Storage):
         """
         while at < end:
             record = self._head_at(source, at)
-            if record and (record.end <= end or (self._is_chunk(record) and record.start < end)):
+            if record and (
+                record.end <= end or (record.opcode == self.CHUNK and record.start < end)
+            ):
                 self.is_damaged |= record.end > end
                 source.seek(record.start)
                 yield record._replace(size=min(record.end, end) - record.start)
@@ -67,7 +67,7 @@ class ChunkedStorage(Storage):
                 for _ in range(3):
                     if not (record := self._head_at(source, after)) or record.end > end:
                         break
-                    if (after := record.end) == end or self._is_chunk(record):
+                    if (after := record.end) == end or record.opcode == self.CHUNK:
                         return start
                 else:
                     return start

@@ -39,6 +39,7 @@ _ROS1_PROFILE = b"\4\0\0\0ros1"  # at the start of the header of a file converte
 class Mcap(ChunkedStorage):
     MAGIC = b"\x89MCAP0\r\n"
     START = re.compile(rb"(?=[\3-\6](?!\0{4}).{4}\0{4})", re.DOTALL)
+    CHUNK = _CHUNK
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
@@ -111,9 +112,6 @@ class Mcap(ChunkedStorage):
                     return record
             return None
         return record
-
-    def _is_chunk(self, record: Record) -> bool:
-        return record.opcode == _CHUNK
 
     def _may_hold(self, at: int, channels: Collection[int]) -> bool:
         """Ask the indexes at a chunk's end, of which each of its channels has one, if any has."""

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 
 from fcc_ros.audio.files.opening import STANDARD_INPUT, by_number
-from fcc_ros.config.text_file import read_text
+from fcc_ros.config.text_file import read_text, unreadable
 from fcc_ros.config.yaml_file import parse_yaml, to_path
 from fcc_ros.errors import FccError, shown
 
@@ -47,9 +47,7 @@ def _files_in(folder: Path, warn: Callable[[str], None]) -> list[Path]:
         parts = (path.name for path in folder.iterdir() if _is_part(path))
         present = sorted((name for name in parts if not name.startswith("._")), key=by_number)
     except OSError as error:
-        raise FccError(
-            f"cannot read {shown(str(folder))}: {error.strerror}. Check the path"
-        ) from None
+        raise unreadable(folder, error) from None
     # Where both forms of a file are there, its compression may have been interrupted.
     found = {name.removesuffix(COMPRESSED): folder / name for name in present}
     found |= {name: folder / name for name in present if name in found}

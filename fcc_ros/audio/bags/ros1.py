@@ -30,6 +30,7 @@ _LONGEST_HEADER = 1 << 16  # bytes
 class Ros1Bag(ChunkedStorage):
     MAGIC = b"#ROSBAG V2.0\n"
     START = re.compile(rb"(?=.\0{3}.\0{3}(?:op|conn|compression)=)", re.DOTALL)
+    CHUNK = _CHUNK
     is_ros1 = True
 
     def topics(self) -> dict[int, Topic]:
@@ -68,10 +69,8 @@ class Ros1Bag(ChunkedStorage):
                     chunks += 1
             except MALFORMED:
                 self.is_damaged = True
-        counts = counts or stated
-        return {
-            number: each._replace(size=counts[number]) for number, each in topics.items()
-        }, chunks
+        sized = {n: each._replace(size=(counts or stated)[n]) for n, each in topics.items()}
+        return sized, chunks
 
     def _records(self, start: int, channels: Collection[int] | None) -> Iterator[Record]:
         """Yield whole records, also from the chunks that may hold `channels`. None is any."""
@@ -97,9 +96,6 @@ class Ros1Bag(ChunkedStorage):
         except MALFORMED:
             return None
         return Record(opcode, source, source.tell(), size, fields)
-
-    def _is_chunk(self, record: Record) -> bool:
-        return record.opcode == _CHUNK
 
     def _may_hold(self, at: int, channels: Collection[int]) -> bool:
         """Ask the indexes at a chunk's end, of which each of its connections has one."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import time
-from contextlib import ExitStack
 
 from fcc_ros.audio.card import cards, libasound
 from fcc_ros.audio.pcm import StreamFormat
@@ -34,19 +33,14 @@ class Pcm:
     def __init__(self, device: str, wanted: StreamFormat, period: int) -> None:
         self.device, self._silent = device, False
         try:
-            with ExitStack() as on_failure:
-                self._handle = libasound.CaptureHandle(
-                    device,
-                    wanted.sample_rate,
-                    wanted.channels,
-                    wanted.sample_format.alsa_name,
-                    period,
-                )
-                on_failure.callback(self._handle.close)
-                self.format = self._granted(wanted)
-                on_failure.pop_all()
+            self._handle = libasound.CaptureHandle(device, wanted, period)
         except OSError as error:
             raise _explain(device, error) from None
+        try:
+            self.format = self._granted(wanted)
+        except FccError:
+            self._handle.close()
+            raise
         self.is_card = "hw:" in device or self._handle.has_card()  # and no sound server
 
     def read(self, timeout: float) -> bytes:

@@ -15,6 +15,7 @@ from ctypes import POINTER, byref, c_char_p, c_int, c_long, c_short, c_uint, c_u
 from functools import cache
 from typing import Any
 
+from fcc_ros.audio.pcm import StreamFormat
 from fcc_ros.errors import FccError
 
 _LIBRARY = "libasound.so.2"
@@ -53,10 +54,8 @@ def list_cards() -> list[tuple[int, str, str]]:
         control = c_void_p()
         if alsa.snd_ctl_open(byref(control), b"hw:%d" % number.value, 0) >= 0:
             if alsa.snd_ctl_card_info(control, info) >= 0:
-                id, name = (
-                    alsa.snd_ctl_card_info_get_id(info),
-                    alsa.snd_ctl_card_info_get_name(info),
-                )
+                id = alsa.snd_ctl_card_info_get_id(info)
+                name = alsa.snd_ctl_card_info_get_name(info)
                 found.append((number.value, os.fsdecode(id), os.fsdecode(name)))
             alsa.snd_ctl_close(control)
     return found
@@ -83,21 +82,17 @@ def _hint_text(hint: int, key: bytes) -> str:
 class CaptureHandle:
     """A stream that never blocks. `rate`, `channels` and `format_name` are what was granted."""
 
-    def __init__(
-        self, device: str, rate: int, channels: int, format_name: str, period: int
-    ) -> None:
+    def __init__(self, device: str, wanted: StreamFormat, period: int) -> None:
         alsa = self._alsa = library()
         self._handle = c_void_p()
         _check(alsa.snd_pcm_open(byref(self._handle), os.fsencode(device), _CAPTURE, _NONBLOCK))
         try:
-            self._configure(rate, channels, format_name, period)
+            self._configure(wanted, period)
         except OSError:
             self.close()
             raise
-        self._frame_bytes, self._period = (
-            alsa.snd_pcm_frames_to_bytes(self._handle, c_long(1)),
-            period,
-        )
+        self._period = period
+        self._frame_bytes = alsa.snd_pcm_frames_to_bytes(self._handle, c_long(1))
         self._buffer = ctypes.create_string_buffer(period * self._frame_bytes)
 
     def has_card(self) -> bool:
@@ -139,7 +134,7 @@ class CaptureHandle:
             self._alsa.snd_pcm_close(self._handle)
             self._handle = c_void_p()
 
-    def _configure(self, rate: int, channels: int, format_name: str, period: int) -> None:
+    def _configure(self, wanted: StreamFormat, period: int) -> None:
         alsa = self._alsa
         parameters = ctypes.create_string_buffer(alsa.snd_pcm_hw_params_sizeof())
 
@@ -149,9 +144,9 @@ class CaptureHandle:
         _check(call("_any"))
         _check(call("_set_access", _INTERLEAVED))
         # A wish that the device cannot meet is passed over. The caller checks what was granted.
-        call("_set_format", alsa.snd_pcm_format_value(format_name.encode()))
-        call("_set_channels", channels)
-        call("_set_rate_near", byref(c_uint(rate)), None)
+        call("_set_format", alsa.snd_pcm_format_value(wanted.sample_format.alsa_name.encode()))
+        call("_set_channels", wanted.channels)
+        call("_set_rate_near", byref(c_uint(wanted.sample_rate)), None)
         # A sound server's periods are out of step with ours, and a block would wait for the next.
         parts = 1 if self.has_card() else _SERVER_PARTS
         call("_set_period_size_near", byref(c_ulong(max(period // parts, 1))), None)

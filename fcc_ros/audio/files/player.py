@@ -40,11 +40,7 @@ class Player:
                 played += count
                 begins, ends = ends, origin + self.format.nanoseconds(played)
                 early = (ends - time.monotonic_ns()) / NANOSECONDS
-                if early > 0.1:
-                    stop.wait(early)
-                elif early > 0:
-                    time.sleep(early)  # cheaper, and soon enough for Ctrl-C
-                if stop.is_set():
+                if stop.wait(early):
                     return
                 if mute.is_set():
                     after_gap = True

@@ -33,7 +33,7 @@ def level_direction(array: MicArray, sources: Sequence[Source], which: str) -> c
     near = np.linalg.norm(cosines[:, None] - cosines, axis=-1) < const.AGREEMENT
     agreeing = near[near.sum(axis=1).argmax()]
     if agreeing.mean() < const.MIN_INLIERS:
-        raise scattered(which)
+        raise FccError(f"the sound from the {which} came from all over: try in a quieter moment")
     direction = measured[agreeing].mean(axis=0) @ axes
     if len(axes) == 2 and not stands_upright(array):
         # A flat array hears a direction and its mirror image alike. The more level one is meant.
@@ -45,10 +45,6 @@ def level_direction(array: MicArray, sources: Sequence[Source], which: str) -> c
 
 def unheard(which: str) -> FccError:
     return FccError(f"no sound was heard from the {which}: talk or clap louder, 1 to 2 m away")
-
-
-def scattered(which: str) -> FccError:
-    return FccError(f"the sound from the {which} came from all over: try in a quieter moment")
 
 
 def stands_upright(array: MicArray) -> bool:

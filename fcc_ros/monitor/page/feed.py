@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rclpy.node import NodeNameNonExistentError
@@ -22,28 +21,15 @@ from fcc_ros.nodes.base import SILENCE_LIMIT
 from fcc_ros.nodes.polling import NeverRun, best_effort
 from fcc_ros.nodes.process import ros_process
 
+if TYPE_CHECKING:  # It needs aiohttp.
+    from fcc_ros.monitor.page.server import Server
+
 _INTERVAL = 0.1  # seconds between a page's updates
 _LOOK_INTERVAL = 1.0  # seconds between looks at the graph, for the voice and the odometry
 _VOICE_DEPTH = 16
 
 
-class Page(Protocol):
-    """`serve` has a thread of its own, and the rest is called from others."""
-
-    @property
-    def is_open(self) -> bool: ...
-
-    @property
-    def is_playing(self) -> bool: ...
-
-    def serve(self, stop: threading.Event) -> None: ...
-
-    def show(self, view: View, robot: Robot) -> None: ...
-
-    def play(self, samples: bytes) -> None: ...
-
-
-def feed_page(page: Page, ros_args: Sequence[str]) -> None:
+def feed_page(page: Server, ros_args: Sequence[str]) -> None:
     """Serve the page until a signal."""
     with ros_process(ros_args) as process:
         node = create_monitor_node()
@@ -53,7 +39,7 @@ def feed_page(page: Page, ros_args: Sequence[str]) -> None:
 
 
 class _Feed:
-    def __init__(self, node: Any, page: Page) -> None:
+    def __init__(self, node: Any, page: Server) -> None:
         self._node, self._page = node, page
         self._inputs: _Inputs | None = None
         self._task: Any = None

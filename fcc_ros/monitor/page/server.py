@@ -38,7 +38,7 @@ _KEEPALIVE = 1.0  # seconds without audio, after which an empty message shows th
 
 
 class Server:
-    """on_start: called once requests are answered."""
+    """`serve` has a thread of its own. on_start: called once requests are answered."""
 
     def __init__(self, address: Address, on_start: Callable[[], None]) -> None:
         self._address, self._on_start = address, on_start

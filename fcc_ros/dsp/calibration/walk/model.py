@@ -192,10 +192,8 @@ class Adjustment:
         own = np.c_[azimuths, np.median(misses, axis=1), 0 * azimuths]
         best, back = None, (values, own)
         for _ in range(const.FIT_ROUNDS):
-            errors, (priors, pulls, prior_cost) = (
-                self._errors(values, own),
-                _priors(values, freedom),
-            )
+            errors = self._errors(values, own)
+            priors, pulls, prior_cost = _priors(values, freedom)
             cost = _CAUCHY / 2 * shares @ np.log1p(errors**2 / _CAUCHY).sum(axis=1) + prior_cost
             if best and abs(cost - best.cost) < const.FIT_TOLERANCE:
                 break

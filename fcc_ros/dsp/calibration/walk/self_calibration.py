@@ -15,11 +15,7 @@ from fcc_ros.dsp.calibration.walk.audio import Indices, WalkAudio
 from fcc_ros.dsp.calibration.walk.echoes import Echoes
 from fcc_ros.dsp.calibration.walk.fitter import Choice, Fitter
 from fcc_ros.dsp.calibration.walk.matching import OTHER_SHAPE, Match, find_match
-from fcc_ros.dsp.calibration.walk.model import (
-    EchoShape,
-    Fit,
-    Shape,
-)
+from fcc_ros.dsp.calibration.walk.model import EchoShape, Fit, Shape
 from fcc_ros.dsp.calibration.walk.observations import (
     PAIR,
     Observations,
