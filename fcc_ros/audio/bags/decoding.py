@@ -37,7 +37,7 @@ _MGONZS13 = {
     "AudioData": "float32[] float32, int32[] int32, int16[] int16, int8[] int8, uint8[] uint8",
     "AudioInfo": "int32 format, int32 channels, int32 rate, int32 chunk",
     "Audio": "AudioData audio_data, AudioInfo info",
-    "AudioStamped": "std_msgs/Header header, AudioMessage audio",
+    "AudioStamped": "std_msgs/Header header, Audio audio",
 }
 _LAYOUTS = {
     "audio_common_msgs": _ROS_DRIVERS,
