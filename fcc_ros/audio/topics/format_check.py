@@ -58,8 +58,8 @@ class FormatCheck:
         self.passed, self.problem, self.is_refuted = False, "", False
         self.format, self._array, self._stated = assumed, array, stated
         self._chunks: deque[tuple[int, int, int, int]] = deque(maxlen=_MOST_CHUNKS)
-        self._data = bytearray()  # the newest half second or so
-        self._received = self._began = self._next_look = 0
+        self._data: deque[bytes] = deque()  # the newest half second or so
+        self._received = self._kept = self._began = self._next_look = 0
         self._seen: StreamFormat | None = None  # what the samples showed when they last did
         self._last_reading: StreamFormat | None = None
         self._mono_until = 0  # the end of the first bytes that looked like one channel
@@ -75,9 +75,10 @@ class FormatCheck:
         elif arrival - self._chunks[-1][3] > NANOSECONDS:  # the publisher may be another
             self._next_look = min(self._next_look, arrival + _OFTEN)
         self._chunks.append((size, chunk.stamp, chunk.now if chunk.jumps else 0, arrival))
-        self._data += chunk.data
-        del self._data[: -max(size, self.format.byte_rate // 2, _LEAST_KEPT)]
-        self._received += size
+        self._data.append(chunk.data)
+        self._received, self._kept = self._received + size, self._kept + size
+        while self._kept - len(self._data[0]) > max(self.format.byte_rate / 2, _LEAST_KEPT):
+            self._kept -= len(self._data.popleft())
         is_open = not (self.passed or self.problem)
         if arrival >= self._next_look or (is_open and self._seconds > LONGEST_DOUBT):
             self._look()
@@ -90,7 +91,7 @@ class FormatCheck:
         """Keep the verdict, but none of the audio so far, nor the next `size` bytes."""
         self._chunks.clear()
         self._data.clear()
-        self._received = (self._received + size) % (12 * self.format.frame_bytes)
+        self._received, self._kept = (self._received + size) % (12 * self.format.frame_bytes), 0
 
     @property
     def _seconds(self) -> float:
@@ -137,7 +138,7 @@ class FormatCheck:
         return by_arrival, False
 
     def _read_samples(self, ratio: float) -> None:
-        assumed, data, start = self.format, bytes(self._data), self._received - len(self._data)
+        assumed, data, start = self.format, b"".join(self._data), self._received - self._kept
         aligned = data[-start % 12 :]  # to the samples of any width
         kind = layout.likely_sample_format(aligned, assumed.sample_format)
         seen = replace(assumed, sample_format=kind)
