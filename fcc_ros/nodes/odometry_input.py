@@ -37,7 +37,8 @@ class OdometryInput:
         self.frame_id: str | None = None
         self._node, self._poses, self._frames = node, poses, (b"", b"")
         self._began, self._last_step = math.inf, (math.inf, 0.0)
-        self._played, self._lags = 0.0, MinimumFilter[float]()  # seconds, and the steps' behind it
+        self._played = 0.0  # real seconds, times the speed of a fast bag
+        self._lags = MinimumFilter[float]()  # of the steps' stamps behind that
         self._speed, self._late_takes = Speed(), 0
         self._last_pose = self._next_due = math.nan  # seconds, of the newest pose and of the next
         try:

@@ -8,6 +8,7 @@ import pytest
 from sounds import SQUARE
 
 from fcc_ros import FccError
+from fcc_ros.audio.clocks.minimum_filter import MinimumFilter
 from fcc_ros.audio.clocks.stamps import SampleClock, StampClock
 from fcc_ros.audio.files.demo import DemoReader
 from fcc_ros.audio.files.player import Player
@@ -159,6 +160,12 @@ def test_mp3_and_huge_messages_are_refused():
             assembler.check(b"\xff\xf3\xe8\xc4" + bytes(716))
     with pytest.raises(FccError, match="16 MiB"):
         assembler.check(bytes(17 << 20))
+
+
+def test_a_lags_floor_falls_at_once_and_rises_as_its_window_and_its_limit_allow():
+    lags, windowed, limited = [5, 9, 2, 8, 9, 7, 9], MinimumFilter(3), MinimumFilter()
+    assert [windowed.add(lag) for lag in lags] == [5, 5, 2, 2, 2, 7, 7]
+    assert [limited.add(lag, most_rise=2) for lag in lags] == [5, 7, 2, 4, 6, 7, 9]
 
 
 @pytest.mark.parametrize("drift", [-2e-4, 0, 2e-4])
