@@ -50,6 +50,8 @@ doa_search:
     speech_first: false        # true reports talkers before other sounds; see docs/speech.md
     speech_only: false         # true reports talkers alone
     speech_model: ""           # Silero VAD's ONNX file; empty takes the silero-vad package's
+    id_timeout: 6.0            # live; seconds for which a silent source keeps its id
+    max_talk_duration: 0.0     # live; such as 15: leaves out a television; 0 is never
     odometry_topic: ""         # such as odom: holds sources through turns, and places them
     mount_position: [0.0, 0.0, 0.0]  # metres from the odometry's child frame to the array
 
@@ -59,3 +61,5 @@ beamformer:  # also takes what it needs from the two sections above
     focus_deg: []              # live; [azimuth] or [azimuth, elevation]; empty is the dominant source
     focus_id: -1               # live; the id of a source to stay with; -1 is off
     voice_level_db: 0.0        # live; such as -23: automatic gain to that level; 0 is off
+    utterance_pause: 0.8       # live; seconds of silence that end an utterance
+    max_utterance_duration: 20.0  # live; seconds; a longer one is cut at a quiet moment

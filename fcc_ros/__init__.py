@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fcc_ros.dsp.pipeline import Report
     from fcc_ros.dsp.source import Source
     from fcc_ros.dsp.tdoa_estimator import TdoaEstimator
+    from fcc_ros.dsp.utterances.hindsight import Utterance
     from fcc_ros.errors import FccError
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Report",
     "Source",
     "TdoaEstimator",
+    "Utterance",
 ]
 
 _HOMES = {
@@ -38,6 +40,7 @@ _HOMES = {
     "Report": "dsp.pipeline",
     "Source": "dsp.source",
     "TdoaEstimator": "dsp.tdoa_estimator",
+    "Utterance": "dsp.utterances.hindsight",
 }
 
 

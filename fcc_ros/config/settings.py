@@ -281,6 +281,20 @@ class DoaSettings(Settings):
     speech_model: str = _setting(
         "", "Silero VAD's ONNX file. Empty takes it from the installed silero-vad package."
     )
+    id_timeout: float = _setting(
+        6.0,
+        "A source that sounds again from the same place within this time has the same id.",
+        unit="s",
+        bounds=(0, 3600),
+        live=True,
+    )
+    max_talk_duration: float = _setting(
+        0.0,
+        "A talker who has gone on this long is left out until it falls silent for 5 s. 0 is never.",
+        unit="s",
+        bounds=(0, 3600),
+        live=True,
+    )
     mount_position: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0),
         "x, y, z of the array in the odometry's child frame, whose axes the array's follow.",
@@ -344,6 +358,12 @@ class VoiceSettings(Settings):
         bounds=(-60, 0),
         live=True,
     )
+    utterance_pause: float = _setting(
+        0.8, "A longer silence ends an utterance.", unit="s", bounds=(0.1, 10), live=True
+    )
+    max_utterance_duration: float = _setting(
+        20.0, "A longer utterance is cut at a quiet moment.", unit="s", bounds=(2, 60), live=True
+    )
 
     def _check_together(self) -> None:
         azimuth, elevation, *_ = *self.focus_deg, 0, 0
@@ -378,6 +398,7 @@ class BeamformerSettings(BlockSettings):
     mirror: bool = _like(TdoaSettings, "mirror")
     kernel: str = _like(TdoaSettings, "kernel")
     max_sources: int = _like(DoaSettings, "max_sources")
+    id_timeout: float = _like(DoaSettings, "id_timeout")
 
 
 NODE_GROUPS: dict[str, tuple[type[Settings], ...]] = {

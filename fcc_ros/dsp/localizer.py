@@ -56,7 +56,7 @@ class KeywordPipeline(Pipeline):
         refuse_unknown(settings, TdoaSettings, DoaSettings)
         changed = self.tracker.settings.updated(DoaSettings.among(settings))
         self.delays.update(**TdoaSettings.among(settings))
-        self.tracker.configure(changed)
+        self.doa.configure(changed)
 
 
 class Localizer(KeywordPipeline):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,9 @@ from fcc_ros.dsp.doa import DoaStages
 from fcc_ros.dsp.source import Source
 from fcc_ros.dsp.voice.steps import StepBuffer
 
-if TYPE_CHECKING:  # It loads only where it is switched on.
+if TYPE_CHECKING:  # These load only where they are switched on.
+    from fcc_ros.dsp.utterances.hindsight import Excerpt
+    from fcc_ros.dsp.utterances.segmenter import Segmenter
     from fcc_ros.dsp.voice.beamformer import Audio, Beamformer
 
 
@@ -41,8 +44,9 @@ class Pipeline:
         if doa.tracker.settings.speech:
             from fcc_ros.dsp.speech.stage import SpeechStage
 
-            doa.speech = SpeechStage(delays, doa.tracker)
+            doa.speech = SpeechStage(delays, doa.registry, doa.tracker.settings.speech_model)
         self.speech = doa.speech
+        self._segmenter: Segmenter | None = None
 
     def run(
         self, samples: ArrayLike, start: float = 0.0
@@ -61,17 +65,31 @@ class Pipeline:
             heard = self._buffer.cut(step) if listens else None
             sources = doa.step(step.records, start + time, self._interval, heard)
             if self.voice and heard:
-                audio.append(self.voice.process(heard, sources, doa.tracks, doa.monologues))
+                audio.append(self.voice.process(heard, doa.selection.talkers))
+                if self._segmenter:
+                    settings = self.voice.attention.settings
+                    self._hand_on(self._segmenter.add(heard, start + time, settings))
             reports.append(Report(time, sources))
         return pairs, reports, audio
 
+    def send_utterances(self, to: Callable[[Excerpt], None]) -> None:
+        """From now on, hand on each utterance as it ends. It needs speech and the voice."""
+        from fcc_ros.dsp.utterances.segmenter import Segmenter
+
+        self._segmenter, self._take_excerpt = Segmenter(self.delays, self.doa), to
+
     def flush(self) -> list[Audio]:
-        """Return the voice that is held back, at the stream's end or before a gap."""
-        return [self.voice.finish(self._buffer.flush())] if self.voice else []
+        """End the utterances, and return the voice that is held back. Call it before a gap too."""
+        rest = self._buffer.flush()
+        if self._segmenter:
+            self._hand_on(self._segmenter.finish(rest))
+        return [self.voice.finish(rest)] if self.voice else []
 
     def forget(self) -> None:
-        """Drop the audio that waits between the stages."""
+        """Drop the audio that waits between the stages, and the open utterances."""
         self._buffer.flush()
+        if self._segmenter:
+            self._segmenter.forget()
 
     @property
     def problems(self) -> list[str]:
@@ -84,8 +102,12 @@ class Pipeline:
         """Return the method, the code that runs it and the directions that it searches."""
         return f"{self.delays.describe()}; {self.tracker.description}"
 
+    def _hand_on(self, excerpts: list[Excerpt]) -> None:
+        for excerpt in excerpts:
+            self._take_excerpt(excerpt)
+
     def _adopt_plan(self) -> None:
         """The delays get a new plan with another sample rate or band."""
         plan = self._plan = self.delays.plan
         self._interval = plan.framing.step / plan.framing.sample_rate
-        self.tracker.adopt(plan.blank_records)
+        self.doa.adopt(plan.blank_records)

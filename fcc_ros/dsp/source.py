@@ -13,7 +13,7 @@ from fcc_ros.dsp.space import Vector, azimuth_to_degrees, direction_to_angles
 class Source:
     """A sound source.
 
-    id: stays the same while the source is tracked.
+    id: stays the same while the source is tracked, and if it returns within id_timeout.
     direction: the unit vector (x, y, z) from the array toward it.
     confidence: 0 to 1; the share of the new sound that comes from there, less where little is new.
     position: x, y, z in the odometry's frame, metres; None until the robot's motion tells it.
@@ -21,6 +21,7 @@ class Source:
     level_db: its own RMS level at the array over the last 2 s or so, dBFS.
     speech: the probability that it is speech; None without speech_first or speech_only.
     inverse_distance: 1/m from the array's centre, roughly. 0 is far, or too small an array to tell.
+    silence: seconds since new sound last came from there. A source is held through its pauses.
     """
 
     id: int
@@ -31,6 +32,7 @@ class Source:
     level_db: float | None = None
     speech: float | None = None
     inverse_distance: float = 0.0
+    silence: float = 0.0
 
     @property
     def may_be_speech(self) -> bool:
@@ -97,4 +99,5 @@ FIELDS = (
     _attribute("level_db", 1, heading="dBFS", flag="levels"),
     _attribute("speech", 3, heading="speech", flag="speech"),
     _attribute("inverse_distance", 2, flag="none"),
+    _attribute("silence", 3, flag="none"),
 )

@@ -34,7 +34,7 @@ class Sink(Protocol):
 
     def on_block(self, block: Block) -> None: ...
 
-    def flush(self) -> None: ...
+    def finish(self, stop: threading.Event) -> None: ...
 
     def set_muted(self, is_muted: bool) -> None: ...
 
@@ -90,7 +90,7 @@ class AudioCapture(FccNode):
             self._samples += len(block.data) // block.format.frame_bytes
         if not stop.is_set():
             if sink:
-                sink.flush()
+                sink.finish(stop)
             self.inform("the file has ended")
             stop.wait(_LINGER)
 

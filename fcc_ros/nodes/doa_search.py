@@ -98,7 +98,7 @@ class DoaSearch(FccNode):
             self.inform(self._described)
 
     def apply(self, changes: dict[str, Any]) -> None:
-        self.tracker.configure(self.tracker.settings.updated(changes))
+        self.stages.configure(self.tracker.settings.updated(changes))
 
     def forget(self) -> None:
         self.stages.forget()
@@ -156,6 +156,6 @@ class DoaSearch(FccNode):
         with self.lock:
             self._advance(stamp)
             self.take_poses(self._time)
-            self.tracker.adopt(records, guesses_psf=lacks_psf(given))
+            self.stages.adopt(records, guesses_psf=lacks_psf(given))
             sources = self.stages.step(records, self._time, self._interval)
             self.publish(records, sources, stamp, message.header.frame_id)

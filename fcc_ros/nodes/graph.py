@@ -31,6 +31,9 @@ class Graph:
         self._tdoa, self._doa, self._beamformer = tdoa, doa, beamformer
         voice = beamformer.voice if beamformer else None
         self._pipeline = Pipeline(tdoa.delays, doa.stages, voice)
+        self._frame_id = ""
+        if utterances := beamformer and beamformer.utterances:
+            self._pipeline.send_utterances(lambda excerpt: utterances.add(excerpt, self._frame_id))
 
     def on_block(self, block: Block, frame_id: str = "") -> None:
         tdoa, doa, beamformer = self._tdoa, self._doa, self._beamformer
@@ -47,10 +50,10 @@ class Graph:
             if beamformer:
                 beamformer.prepare()
 
+            frame_id = self._frame_id = tdoa.blocks.frame_of(frame_id)
             start = time - tdoa.delays.samples_taken / rate
             pairs, reports, audio = self._pipeline.run(samples, start)
 
-            frame_id = tdoa.blocks.frame_of(frame_id)
             for index, step in enumerate(pairs.steps):
                 stamp = tdoa.stamp_of(step, block)
                 doa.publish(step.records, reports[index].sources, stamp, frame_id)
@@ -59,10 +62,16 @@ class Graph:
                 tdoa.publish(step.records, stamp, frame_id)
 
     def flush(self) -> None:
-        """Publish the voice that is held back, before a gap or at a file's end."""
+        """Publish the voice that is held back, and end the utterances."""
         if self._beamformer:
             with self._tdoa.lock:
-                self._beamformer.finish(self._pipeline.flush()[0])
+                self._beamformer.publish(self._pipeline.flush()[0])
+
+    def finish(self, stop: threading.Event) -> None:
+        """Publish all that is left at a file's end."""
+        self.flush()
+        if self._beamformer and self._beamformer.utterances:
+            self._beamformer.utterances.wait(stop)
 
     def set_muted(self, is_muted: bool) -> None:
         with self._tdoa.lock:
@@ -89,8 +98,10 @@ def run_nodes(only: str | None, parameters: Parameters) -> None:
         if "beamformer" in names:
             from fcc_ros.nodes import beamformer
 
-            speech = bool(doa and doa.tracker.settings.speech)
-            voice = beamformer.BeamformerNode(parameters, lock, tdoa and tdoa.delays, speech)
+            stages = (tdoa.delays, doa.stages) if tdoa and doa else None
+            voice = beamformer.BeamformerNode(parameters, lock, stages)
+            if voice.utterances:
+                process.start(partial(voice.utterances.work, process.stop))
         nodes: list[FccNode] = [node for node in (capture, tdoa, doa, voice) if node]
         for node in nodes:
             process.add(node)

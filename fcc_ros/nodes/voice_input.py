@@ -8,6 +8,8 @@ from collections.abc import Callable
 from sensor_msgs.msg import PointCloud2
 
 from fcc_ros.audio.pcm import Block
+from fcc_ros.dsp.space import resolved_axes
+from fcc_ros.dsp.talkers.registry import Registry
 from fcc_ros.dsp.voice.beamformer import Beamformer
 from fcc_ros.dsp.voice.pairing import Pairing
 from fcc_ros.dsp.voice.steps import StepBuffer
@@ -32,7 +34,10 @@ class VoiceInput:
     ) -> None:
         self._node, self._prepare, self._publish = node, prepare, publish
         self._blocks, self._refusal, self._frame_id = BlockInput(node.given), "", ""
-        self.voice, self._buffer = Beamformer(self._blocks.delays), StepBuffer(self._blocks.delays)
+        delays, self.registry = self._blocks.delays, Registry(node.given["id_timeout"])
+        assert delays.array
+        self.registry.axes = resolved_axes(delays.array.baselines).tolist()
+        self.voice, self._buffer = Beamformer(delays, self.registry), StepBuffer(delays)
         self._pairing = self._new_pairing()
         self._audio: AudioInput | None = None
 
@@ -46,6 +51,7 @@ class VoiceInput:
     def forget(self) -> None:
         self._blocks.delays.restart(self._blocks.format.sample_rate)
         self._pairing = self._new_pairing()
+        self.registry.forget()
         if self._audio:
             self._audio.forget()
 
@@ -92,4 +98,5 @@ class VoiceInput:
                 delays.mark_gap()
             self._buffer.add(delays.process(samples).samples)
             step = self._buffer.flush()
-            self._publish(self.voice.process(step, sources), stamp, self._frame_id)
+            talkers = self.registry.adopt(sources, len(samples) / delays.plan.framing.sample_rate)
+            self._publish(self.voice.process(step, talkers), stamp, self._frame_id)

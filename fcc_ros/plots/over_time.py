@@ -17,7 +17,6 @@ from fcc_ros.dsp.pipeline import Report
 from fcc_ros.dsp.records import Floats, Records
 from fcc_ros.dsp.space import angles_to_direction
 from fcc_ros.errors import FccError, shown
-from fcc_ros.plots.map import MapPlot
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _MOST_COLUMNS = 1024
@@ -69,8 +68,11 @@ class DirectionPlot(Plot):
 
     def __init__(self, name: str, localizer: Localizer, with_map: bool = False) -> None:
         super().__init__(name)
-        geometry = localizer.tracker.geometry
-        self._map = MapPlot(localizer.follow_poses()) if with_map else None
+        geometry, self._map = localizer.tracker.geometry, None
+        if with_map:
+            from fcc_ros.plots.map import MapPlot
+
+            self._map = MapPlot(localizer.follow_poses())
         self._judges_speech = bool(localizer.speech)
         self._search, self._space = Search(geometry), geometry.space
         space = self._space

@@ -17,7 +17,7 @@ from audio_common_msgs.msg import AudioDataStamped
 from geometry_msgs.msg import PoseStamped
 from live_graph import OK, angles_of, seconds_of, wait_for
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Int32MultiArray
+from std_msgs.msg import Int32, Int32MultiArray
 from voice_topics import CHANGES, STEP, Microphones
 
 from fcc_ros import Localizer, MicArray
@@ -96,3 +96,29 @@ def test_the_voice_alone_says_once_that_it_follows_any_sound(graph):
     graph.start("run", "--voice", "--source", "demo")
     graph.wait_for_status("beamformer", OK)
     assert graph.log.count("follows any sound") == 1 and "speech_first" in graph.log
+
+
+def test_two_who_overlap_are_each_announced_with_their_id_and_the_settings_are_live(graph):
+    digits = at(1, said("seven"), 8) + at(2.8, said("three"), 8) + at(4.5, said("nine"), 8)
+    heard = pcm16(home((digits, 57), (at(1.8, said(talker="slt"), 8), -100)))
+    microphones, clouds = Microphones(graph), graph.record(PointCloud2, "doa/sources")
+    utterances = graph.record(AudioDataStamped, "voice/utterance")
+    records = graph.record(PointCloud2, "voice/utterance_source")
+    focused = graph.record(Int32, "voice/focused_id", CHANGES)
+    graph.start("run", "--source", "topic", "--voice", "--speech-only", "--max-sources", "2")
+    graph.wait_for_status("doa_search", b"\2")
+    assert graph.set_parameter("beamformer", "utterance_pause", 1.8).successful
+    assert not graph.set_parameter("beamformer", "max_utterance_duration", 61.0).successful
+    wait_for(lambda: microphones.publisher.get_subscription_count())
+    start = microphones.play(heard)
+    wait_for(lambda: len(utterances) == len(records) == 2)
+
+    assert [m.header for m in records] == [m.header for m in utterances]
+    assert sorted(seconds_of(m) - start for m in records) == pytest.approx([0.7, 1.5], abs=0.2)
+    tracked = np.concatenate([read_sources(cloud) for cloud in list(clouds)])
+    for (record,) in map(read_sources, records):
+        same = tracked[tracked["id"] == record.id]
+        assert gap(np.degrees(np.median(same["azimuth"])), np.degrees(record.azimuth)) < 5
+        assert record.speech > 0.8 and -40 < record.level_db < -20
+    said_ids = [message.data for message in focused]
+    assert said_ids[:3] == [-1, 0, 1] and said_ids[-1] == -1

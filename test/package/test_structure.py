@@ -103,7 +103,7 @@ def test_the_reference_lists_every_topic():
     published |= {("stamped", "voice/source_N/audio_stamped")}
     usual = {"stamped": "AudioDataStamped", "_stamped": "AudioDataStamped", "_plain": "AudioData"}
     published = {(usual.get(kind, kind), topic) for kind, topic in published}
-    assert len(published) == 20
+    assert len(published) == 22
     assert {(kind.split("/")[1], topic) for _, topic, kind, _ in rows_under("Topics")} == published
 
 

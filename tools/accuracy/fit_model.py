@@ -40,9 +40,8 @@ from fcc_ros import MicArray, Report, TdoaEstimator
 from fcc_ros.config.settings import BlockSettings, DoaSettings
 from fcc_ros.dsp.directions.constants import BIRTH_INTERVAL, Model
 from fcc_ros.dsp.directions.likelihood import likelihood_of
-from fcc_ros.dsp.directions.tracker import Tracker
+from fcc_ros.dsp.doa import DoaStages
 from fcc_ros.dsp.kernel.variants import choose_kernel
-from fcc_ros.dsp.selection import Selection
 
 SHIPPED = asdict(Model())
 CHOSEN = ("dominance_gain",)  # held as they ship, for the reasons in Model
@@ -67,7 +66,7 @@ class Case(NamedTuple):
     records: Array
     times: Array
     judge: Judge
-    tracker: Tracker
+    doa: DoaStages
 
 
 _groups: dict[str, list[Case]] = defaultdict(list)  # cases whose counts are summed
@@ -76,19 +75,19 @@ _groups: dict[str, list[Case]] = defaultdict(list)  # cases whose counts are sum
 def add_case(scene: Scene) -> None:
     pairs = TdoaEstimator(MicArray(scene.positions), RATE).process(scene.samples)
     # One source more than there are shows those that are invented.
-    tracker = Tracker(DoaSettings(max_sources=scene.at_once + 1), choose_kernel("auto"))
-    tracker.adopt(pairs.records[0])
+    doa = DoaStages(DoaSettings(max_sources=scene.at_once + 1), choose_kernel("auto"))
+    doa.adopt(pairs.records[0])
     # Two or three microphones miss far more, and would hide the other arrays in a sum.
     group = scene.condition if len(scene.positions) > 3 else scene.array
-    _groups[group].append(Case(pairs.records, pairs.time, Judge(scene), tracker))
+    _groups[group].append(Case(pairs.records, pairs.time, Judge(scene), doa))
 
 
 def track_with(model: Model, case: Case) -> Track:
-    case.tracker.restart(model)
-    step, select = case.tracker.step, Selection(case.tracker).select
+    case.doa.tracker.restart(model)
+    case.doa.registry.forget()
     interval, steps = BlockSettings.block_duration, zip(case.records, case.times, strict=True)
     return Track.of(
-        [Report(time, select(step(records, time, interval), records)) for records, time in steps]
+        [Report(time, case.doa.step(records, time, interval)) for records, time in steps]
     )
 
 

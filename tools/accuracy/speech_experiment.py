@@ -1,45 +1,21 @@
-"""How well speech_first and speech_only find a person among the other sounds of a home.
-
-The sounds are from Debian's tuxpaint-stamps-default and the music from asterisk-moh-opsound-g722,
-whose copyright files credit them.
-"""
+"""How well speech_first and speech_only find a person among the other sounds of a home."""
 
 from __future__ import annotations
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
-import soundfile
 from experiment import on_all_cores, parse_size_and_seed, print_markdown
 from scenes.conditions import ARRAYS, START, TICKS, Scene, activity, speak
 from scenes.room import KNOTS, RATE, TIME, Array, Room, diffuse_noise, unit
 from scenes.scoring import Judge, Track, figures
-from scenes.speech import REPORTING_TALKERS, decode, talk, through_loudspeaker
-from scipy.signal import resample_poly
+from scenes.sounds import everyday_sounds, music
+from scenes.speech import REPORTING_TALKERS, talk, through_loudspeaker
 from voice_experiment import clearest
 
 from fcc_ros import Listener, Localizer, MicArray
 
-STAMPS, MUSIC = Path("/usr/share/tuxpaint/stamps"), Path("/usr/share/asterisk/moh")
 CONDITIONS = ("alone", "calls", "clatter", "music", "tv", "nobody")
 SETTINGS = {"only": {"speech_only": True}, "first": {"speech_first": True}, "neither": {}}
 LEAD = 2  # scenes' lengths for which a television has been on
-
-
-@cache
-def everyday_sounds() -> dict[str, Array]:
-    """The other Ogg files there have an underscore before a language, and are spoken names."""
-    patterns = ("household/**/*.ogg", "animals/mammals/**/*.ogg", "animals/birds/*.ogg")
-    paths = sorted(p for pattern in patterns for p in STAMPS.glob(pattern) if "_" not in p.name)
-    if not paths or not MUSIC.exists():
-        raise SystemExit("Install tuxpaint-stamps-default and asterisk-moh-opsound-g722.")
-    clips = {path.stem: soundfile.read(path, always_2d=True) for path in paths}
-    return {
-        name: resample_poly(clip.mean(axis=1), RATE, rate) / clip.std()
-        for name, (clip, rate) in clips.items()
-        if clip.any()
-    }
 
 
 def make_scene(condition: str, name: str, rng: np.random.Generator) -> tuple[Scene, Array]:
@@ -61,11 +37,6 @@ def make_scene(condition: str, name: str, rng: np.random.Generator) -> tuple[Sce
         clips = list(everyday_sounds().values())
         return np.concatenate([clips[at] for at in rng.permutation(len(clips))])[: len(TIME)]
 
-    def music() -> Array:
-        pieces = sorted(MUSIC.glob("*.g722"))
-        piece = decode(pieces[rng.integers(len(pieces))])
-        return piece[rng.integers(5 * RATE, len(piece) - 2 * len(TIME)) :][: len(TIME)]
-
     people = [(speak(rng, person), spot(azimuth))]
     sound = 10 ** (-22 / 20) * diffuse_noise(rng, drawn)
     if condition == "calls":
@@ -74,11 +45,11 @@ def make_scene(condition: str, name: str, rng: np.random.Generator) -> tuple[Sce
     elif condition == "clatter":
         sound += other(clatter(), -3) + other(clatter(), -3)
     elif condition == "music":
-        sound += other(music(), rng.uniform(0, 5))
+        sound += other(music(rng, len(TIME)), rng.uniform(0, 5))
     elif condition == "tv":
         sound += other(through_loudspeaker(talk(rng, presenter, len(TIME))), rng.uniform(-2, 2))
     elif condition == "nobody":
-        sound += other(clatter(), 0) + other(music(), -6)
+        sound += other(clatter(), 0) + other(music(rng, len(TIME)), -6)
         people = [(0 * TIME, spot(azimuth))]
     lead = np.tile(sound, (LEAD * (condition == "tv"), 1))
     sound = np.vstack([lead, sum((room.hear(*each) for each in people if each[0].any()), sound)])

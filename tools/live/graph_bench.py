@@ -50,6 +50,7 @@ class Graph(NamedTuple):
     topics: Sequence[str] = ("tdoa", "doa")  # that the bench subscribes to
     has_floor: bool = True
     has_clock: bool = False
+    utterances: bool = False  # which the floor does not send
 
 
 def graphs_in(folder: Path) -> dict[str, Graph]:
@@ -76,6 +77,10 @@ def graphs_in(folder: Path) -> dict[str, Graph]:
         ),
         "voice, a talker": Graph([[*run, *spoken, "--voice"]], voiced),
         "speech_only, a talker": Graph([[*run, *spoken, "--voice", "--speech-only"]], voiced),
+        "speech_only, utterances": Graph(
+            [[*run, *spoken, "--voice", "--speech-only", "--max-utterance-duration=5"]],
+            utterances=True,
+        ),
         "voice, silence": Graph([[*run, *silent, "--voice"]], voiced[::2]),
         "speech_only, silence": Graph([[*run, *silent, "--voice", "--speech-only"]], voiced[::2]),
         "simulated time": Graph([[*run, *plain, *simulated]], has_clock=True),
@@ -102,6 +107,8 @@ class Subscriber:
             self.node.create_timer(
                 1 / CLOCK_RATE, lambda: tick(Clock(clock=to_time(time.time_ns())))
             )
+        if graph.utterances:
+            self.node.create_subscription(PoseStamped, "voice/utterance_doa", lambda _: None, 10)
         self.newest: dict[str, bytes] = {}
         self.counts, self.delays = Counter[str](), list[float]()
         for topic in graph.topics:

@@ -26,7 +26,6 @@ from open_page import OpenPage
 from fcc_ros import Listener, Localizer
 from fcc_ros.audio.files.demo import LAP, demo_azimuth
 from fcc_ros.config.settings import NODE_GROUPS
-from fcc_ros.dsp.speech.utterances import Segmenter
 from fcc_ros.messages import read_positions
 
 BLOCK = 1024
@@ -91,19 +90,16 @@ def soak_robot(hours: float) -> bool:
 def soak_speech(hours: float) -> bool:
     """Laps of words, of a motor and of silence, through speech_only and into utterances."""
     laps = demo_robot.spoken(), demo_robot.motor(seed=2), demo_robot.hiss()
-    listener, segmenter = Listener(ARRAY, RATE, speech_only=True), Segmenter()
+    listener, lengths = Listener(ARRAY, RATE, speech_only=True), list[int]()
+    listener.on_utterance(lambda utterance: lengths.append(len(utterance.samples)))
     rounds, memory, shares, uttered = max(round(hours * 3600 / (3 * LAP)), 6), [], [], []
     for _ in range(rounds):
-        seconds = 0.0
         for lap in laps:
             # A whole lap's arrays would move the allocator's high-water mark by megabytes.
-            results = [listener.run(second)[1:] for second in np.split(lap, LAP)]
-            reports = [report for some, _ in results for report in some]
-            voice = [audio for _, some in results for audio in some]
+            reports = [r for second in np.split(lap, LAP) for r in listener.process(second)[1]]
             shares.append(np.mean([bool(report.sources) for report in reports[30:]]))
-            for report, audio in zip(reports, voice, strict=True):
-                seconds += sum(len(one.samples) for one in segmenter.add(audio, report.time)) / RATE
-        uttered.append(seconds)
+        uttered.append(sum(lengths) / RATE)
+        lengths.clear()
         memory.append(resident_megabytes(os.getpid()))
     growth = max(memory[-3:]) - max(memory[:3])
     words, others = shares[::3], shares[1::3] + shares[2::3]

@@ -20,7 +20,7 @@ from fcc_ros.config.output_file import check_writable, writing_whole
 from fcc_ros.config.settings import DoaSettings, TdoaSettings, VoiceSettings
 from fcc_ros.config.yaml_file import to_path
 from fcc_ros.dsp.listener import Listener
-from fcc_ros.dsp.voice.plan import RATE
+from fcc_ros.dsp.voice.plan import RATE, STREAMS
 from fcc_ros.errors import FccError, shown
 
 if TYPE_CHECKING:
@@ -43,8 +43,11 @@ def listen(arguments: argparse.Namespace) -> None:
     recording = Recording(arguments.recording, array, given)
     settings = TdoaSettings.among(given) | DoaSettings.among(given) | VoiceSettings.among(given)
     listener = Listener(array, recording.format.sample_rate, **settings)
-    listener.voice.wanted[0] |= bool(folder)
-    filler = GapFiller(listener, folder.cut if folder else None)
+    if folder:
+        listener.on_utterance(folder.write)
+    if not arguments.output:
+        listener.voice.wanted = [False] * STREAMS
+    filler = GapFiller(listener)
     samples = with_poses(recording, arguments.trajectory, listener, filler)
     say(f"{array.name}: {listener.describe()}")
 
@@ -87,14 +90,12 @@ def _audio_of(
 ) -> Iterator[bytes]:
     problems = Problems()
     for samples in recording:
-        pairs, reports, voice = listener.run(samples)
-        if folder:
-            folder.add(voice, reports)
+        pairs, _, voice = listener.run(samples)
         yield from filler.pcm_of(voice)
         problems.note(listener.problems, pairs)
     voice = listener.flush()
     if folder:
-        folder.finish(voice[0])
+        folder.finish()
     yield from filler.pcm_of(voice)
     problems.finish()
 

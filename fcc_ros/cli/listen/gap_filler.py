@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from fcc_ros.dsp.listener import Listener
 from fcc_ros.dsp.voice.beamformer import Audio
@@ -14,11 +14,11 @@ _WIDTH = 2  # bytes a sample
 class GapFiller:
     """A Listener leaves out of its audio what its input lacks. This puts silence there.
 
-    It must be told of a gap before the listener is. `on_gap` gets the last voice before each.
+    It must be told of a gap before the listener is.
     """
 
-    def __init__(self, listener: Listener, on_gap: Callable[[Audio], None] | None = None) -> None:
-        self._listener, self._on_gap = listener, on_gap
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
         self._rest: list[Audio] = []
         self._made = self._resumes = 0  # the samples so far, and the first after the last gap
 
@@ -26,8 +26,6 @@ class GapFiller:
         self._rest, delays = self._listener.flush(), self._listener.delays
         rate = delays.plan.framing.sample_rate
         self._resumes = resampled_count(delays.samples_taken + lost_samples, rate)
-        if self._on_gap:
-            self._on_gap(self._rest[0])
 
     def pcm_of(self, voice: list[Audio]) -> Iterator[bytes]:
         """Yield the steps of the voice as 16-bit PCM, after what is left of any gap before them."""

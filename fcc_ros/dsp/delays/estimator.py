@@ -139,7 +139,11 @@ class DelayEstimator:
     @property
     def can_resolve(self) -> bool:
         """Whether enough microphones worked on the last step."""
-        return bool(self._guard.pairs_in_use(self.health["fault"]).any())
+        return self.resolves_with(self.health["fault"])
+
+    def resolves_with(self, faults: ArrayLike) -> bool:
+        """Whether enough microphones are left with these faults (mics,)."""
+        return bool(self._guard.pairs_in_use(np.asarray(faults, HEALTH["fault"])).any())
 
     @property
     def problems(self) -> list[str]:

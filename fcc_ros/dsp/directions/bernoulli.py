@@ -37,6 +37,7 @@ class Bernoulli:
     absence: float = 0.0  # seconds since it last existed more likely than not
     side: float = 1.0  # -1 behind a flat array
     id: int = -1  # until it is reported
+    absorbed: int = -1  # the id of the last track that was merged into it
     height: float = 0.0  # the SRP at its direction, in the last block that had onsets
     # For its level: the sum of its power, and the steps that were summed, in four spans of time.
     powers: Floats = field(default_factory=lambda: np.zeros((2, 4)))
@@ -185,6 +186,8 @@ class MultiBernoulliFilter:
             if duplicate is None:
                 kept.append(track)
                 continue
+            if min(duplicate.id, track.id) >= 0:
+                duplicate.absorbed = max(duplicate.id, track.id)
             duplicate.id = min((id for id in (duplicate.id, track.id) if id >= 0), default=-1)
             duplicate.energy += track.energy
             duplicate.existence = max(duplicate.existence, track.existence)

@@ -128,9 +128,8 @@ class NumpyEngine:
             source = Source(id, tuple(direction.tolist()), float(self._confidence(track)))
             source.level_db = level_db(track)
             source.inverse_distance = float(track.inverse_distance * geometry.per_metre)
-            confirmed.append(
-                Track(source, track.energy, track.existence > 0.5, bool(track.bearing))
-            )
+            states = track.existence > 0.5, bool(track.bearing), track.absorbed, track.height
+            confirmed.append(Track(source, track.energy, *states))
         return confirmed
 
     def _confidence(self, track: Bernoulli) -> float:

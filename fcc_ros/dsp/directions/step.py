@@ -27,6 +27,8 @@ class Track:
     energy: float  # of its recent peaks: their squared heights times their bandwidths in kHz
     is_confirmed: bool  # it more likely exists than not. Only the speech stage is given others
     is_detected: bool  # it has a peak in this block
+    absorbed: int  # the id of the last track that was merged into it, or -1
+    height: float  # the SRP at its direction, in the last block that had onsets
 
 
 class Tuning(NamedTuple):

@@ -36,9 +36,10 @@ class Tracker:
     def __init__(self, settings: DoaSettings, kernel: str) -> None:
         self.settings, self.zone = settings, Zone(settings)
         self.description = ""  # of the directions searched, once the geometry is known
-        self._kernel, self.model, self._ids = kernel, Model(), itertools.count()
+        self._kernel, self.model, self._keys = kernel, Model(), itertools.count()
         self._layout: object = None
         self._time, self._interval = math.nan, 0.0
+        self.elapsed = 0.0  # seconds from the step before to the last one
         self._turn: Turn | None = None
 
     def step(
@@ -58,12 +59,18 @@ class Tracker:
                 elapsed = const.MAX_GAP  # a bag has looped, or the clock has stepped
             self._interval, latency = interval, interval / 2 + const.FRAME_LATENCY
             self._turn = motion.turn(time, latency, self.geometry.space) if motion else None
-            self.engine.set_timing(Timing(max(elapsed, interval), interval, latency), self._turn)
+            self.elapsed = max(elapsed, interval)
+            self.engine.set_timing(Timing(self.elapsed, interval, latency), self._turn)
+        else:
+            self.elapsed = interval
         return self.engine.step(records)
 
-    def identify(self, source: Source) -> None:
-        """Give a track whose id is negative a lasting one. Only then is it kept through pauses."""
-        index, source.id = -1 - source.id, next(self._ids) % 2**31
+    def give_key(self, source: Source) -> None:
+        """Give a track whose id is negative a lasting one. Only then is it kept through pauses.
+
+        The registry knows the track by this key, and replaces it with the talker's id.
+        """
+        index, source.id = -1 - source.id, next(self._keys) % 2**31
         self.engine.set_id(index, source.id)
 
     def configure(self, settings: DoaSettings) -> None:

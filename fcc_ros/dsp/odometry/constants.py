@@ -25,7 +25,7 @@ MIN_PARALLAX_RANGE = 1.0  # m, chosen: all sources share the dominant one's rang
 MAX_PARALLAX = 0.3  # of the range per step, chosen: the tracker linearises the parallax
 HISTORY_TIMEOUT = 120.0  # s, chosen: a silent source's bearings are kept this long
 REASSOCIATION_TIMEOUT = 20.0  # s, chosen: for so long a new id may take over its position
-MAX_HISTORIES = 24  # sources, chosen: bounds the memory
+
 POSITION_GATE = math.radians(10)  # chosen: a source further from its position has left it
 REASSOCIATION_GATE = math.radians(6)  # chosen: a new id this near to a silent source is that one
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Sequence
+from typing import Protocol
 
 from fcc_ros.dsp.directions.step import Turn
 from fcc_ros.dsp.directions.tracker import Tracker
@@ -25,6 +27,15 @@ _FALLBACK = "Without a good pose, sources are tracked in the array's frame"
 _LINE = "microphones on a line give only a cone, so no source is placed: use three or more"
 
 
+class Located(Protocol):
+    """A talker, as far as this stage is concerned."""
+
+    key: int
+    source: Source
+    point: Vector | None
+    bearings: BearingHistory | None
+
+
 class OdometryStage:
     """Tells `tracker` of the array's motion, and places the sources by its bearings.
 
@@ -36,7 +47,7 @@ class OdometryStage:
         self.poses, self._tracker, self._mount = Poses(), tracker, (x, y, z)
         self.now: tuple[Vector, Quaternion] | None = None
         self._middle: Pose | None = None
-        self._histories: dict[int, BearingHistory] = {}
+        self._is_stale = False  # the talkers' bearings are in another frame, or are mirrored
         self._run, self._distance = 0, const.DEFAULT_RANGE
         self._space: Space | None = None
         self._mirror = MirrorCheck()
@@ -51,8 +62,7 @@ class OdometryStage:
         return [_LINE] if self._space and self._space.dimensions == 1 else []
 
     def forget(self) -> None:
-        """Drop the bearings. What is known of the robot and its array stays."""
-        self._histories.clear()
+        """What is known of the robot and its array stays."""
         self._middle, self._distance = None, const.DEFAULT_RANGE
         self._mirror.turn(None)
 
@@ -68,10 +78,10 @@ class OdometryStage:
         self._middle, self.now = middle, (self._position_of(end), end.orientation)
         if middle.run != self._run:
             self._run, before = middle.run, None
-            self._histories.clear()
+            self._is_stale = True
         self._mirror.turn(_yaw_between(before.orientation, middle.orientation) if before else None)
         if self._mirror.is_mirrored:  # turning its tracks the wrong way is worse than not at all
-            self._histories.clear()
+            self._is_stale = True
             return None
         (a, b, c), (x, y, z) = self._position_of(before or middle), self._position_of(middle)
         moved = math.hypot(x - a, y - b, z - c)
@@ -85,10 +95,13 @@ class OdometryStage:
             space.to_own_axes(rotated(back, travel)),
         )
 
-    def locate(self, sources: list[Source]) -> None:
-        """Take the step's bearings, and give each source its position if that is known."""
+    def locate(self, reported: Sequence[Located], everyone: Collection[Located]) -> None:
+        """Take the step's bearings, and give each reported source its position if that is known."""
         middle, space = self._middle, self._space
-        if not (sources and middle and self.now and space and space.dimensions > 1):
+        for talker in everyone if self._is_stale else ():
+            talker.bearings = talker.point = None
+        self._is_stale = False
+        if not (reported and middle and self.now and space and space.dimensions > 1):
             return
         bearings = {bearing[0]: bearing for bearing in self._tracker.engine.bearings()}
         normal = rotated(middle.orientation, self._side) if space.dimensions == 2 else None
@@ -99,51 +112,67 @@ class OdometryStage:
                 self._mirror.add(middle.time, math.atan2(y, x))
         if self._mirror.is_mirrored or not self._tracker.settings.tracking:
             return
-        for id, direction, variance in [bearings[s.id] for s in sources if s.id in bearings]:
-            origin, direction = self._position_of(middle), rotated(middle.orientation, direction)
-            if id not in self._histories:
-                self._start_history(id, origin, direction, sources, middle.time)
-            self._histories[id].add(middle.time, origin, direction, variance, normal)
+        silent = [talker for talker in everyone if talker.bearings and talker not in reported]
+        for talker in reported:
+            if bearing := bearings.get(talker.key):
+                origin, way = self._position_of(middle), rotated(middle.orientation, bearing[1])
+                talker.bearings = talker.bearings or _take_over(silent, origin, way, middle.time)
+                talker.bearings.add(middle.time, origin, way, bearing[2], normal)
         origin, orientation = self.now
-        heard = {source.id for source in sources}
-        for source in sources:
-            if history := self._histories.get(source.id):
-                silent = (other for id, other in self._histories.items() if id not in heard)
-                history.advance(middle.time, silent)
+        for talker in reported:
+            if history := talker.bearings:
+                source = talker.source
+                history.advance(middle.time, (other.bearings for other in silent if other.bearings))
                 offset = _offset(history, origin, rotated(orientation, source.direction))
                 if offset < const.POSITION_GATE:
                     source.position, source.uncertainty = history.fix or (None, None)
-        dominant = sources[0].position
+        dominant = reported[0].source.position
         distance = math.dist(origin, dominant) if dominant else const.DEFAULT_RANGE
         self._distance = max(distance, const.MIN_PARALLAX_RANGE)
 
-    def _start_history(
-        self, id: int, origin: Vector, direction: Vector, sources: list[Source], time: float
-    ) -> None:
-        """A source that the robot has passed in a pause comes back with a new id."""
-        latest = sorted(self._histories.items(), key=lambda entry: -entry[1].last_time)
-        del latest[const.MAX_HISTORIES :]
-        histories = self._histories = {
-            old: t for old, t in latest if abs(time - t.last_time) < const.HISTORY_TIMEOUT
-        }
-        silent = histories.keys() - {source.id for source in sources}
-        # Two calls alone would place anyone, so a joined fix is found anew and not handed on.
-        offsets = [
-            (_offset(histories[old], origin, direction), old)
-            for old in silent
-            if abs(time - histories[old].last_time) < const.REASSOCIATION_TIMEOUT
-            and not histories[old].is_joined
-        ]
-        offset, old = min(offsets, default=(math.inf, -1))
-        returned = offset < const.REASSOCIATION_GATE
-        histories[id] = histories.pop(old) if returned else BearingHistory()
-        histories[id].fix = None  # until a bearing bears it out
+    def point_of(self, talker: Located) -> Vector | None:
+        """Return the point in its direction, at its distance or else at a usual one."""
+        if not self.now or self._mirror.is_mirrored:
+            return None
+        (origin, orientation), fix = self.now, talker.bearings and talker.bearings.fix
+        reach = math.dist(origin, fix.position) if fix else const.DEFAULT_RANGE
+        x, y, z = rotated(orientation, talker.source.direction)
+        return origin[0] + reach * x, origin[1] + reach * y, origin[2] + reach * z
+
+    def direction_to(self, point: Vector) -> Vector | None:
+        """Return the unit vector toward a point of the room in the array's frame, if known."""
+        if not self.now or not (reach := math.dist(point, self.now[0])):
+            return None
+        x, y, z = ((there - here) / reach for there, here in zip(point, self.now[0], strict=True))
+        return rotated(inverse(self.now[1]), (x, y, z))
+
+    @property
+    def orientation(self) -> Quaternion | None:
+        """The array's at the last step's stamp, if it is known and is to be trusted."""
+        return self.now[1] if self.now and not self._mirror.is_mirrored else None
 
     def _position_of(self, pose: Pose) -> Vector:
         if self._mount == (0, 0, 0):
             return pose.position
         (x, y, z), (a, b, c) = pose.position, rotated(pose.orientation, self._mount)
         return x + a, y + b, z + c
+
+
+def _take_over(silent: list[Located], origin: Vector, way: Vector, time: float) -> BearingHistory:
+    """Return the bearings for a new id. One that the robot has passed in a pause brings its own."""
+    # Two calls alone would place anyone, so a joined fix is found anew and not handed on.
+    offsets = [
+        (_offset(history, origin, way), index, history)
+        for index, talker in enumerate(silent)
+        if (history := talker.bearings)
+        and abs(time - history.last_time) < const.REASSOCIATION_TIMEOUT
+        and not history.is_joined
+    ]
+    if not offsets or min(offsets)[0] >= const.REASSOCIATION_GATE:
+        return BearingHistory()
+    _, index, history = min(offsets)
+    silent[index].bearings = history.fix = None  # until a bearing bears it out
+    return history
 
 
 def _matrix(rotation: Quaternion, space: Space) -> Matrix:

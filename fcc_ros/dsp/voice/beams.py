@@ -46,6 +46,12 @@ def aim_at_room(gain: float) -> bytes:
     return AIM.pack(0, gain, 0, 0, 0, 0, 0, False)
 
 
+def usable_mics(faults: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Return (mics,). A faulty microphone is left out, unless that leaves too few for a beam."""
+    used, audible = np.isin(faults, HARMLESS), ~np.isin(faults, SILENT_FAULTS)
+    return used if used.sum() >= 2 else audible if audible.any() else ~audible
+
+
 class Beams:
     """Uses the array, the settings and the present sample rate of `delays`.
 
@@ -73,10 +79,10 @@ class Beams:
         self._selected, self._no_mics = b"", [0] * (MAX_MICS - array.mic_count)
         self.taken, self.made, self.delay = 0, 0, plan.delay
 
-    def play(self, step: StepAudio, aims: bytes) -> tuple[NDArray[np.int16], float]:
+    def play(self, step: StepAudio, aims: bytes) -> tuple[NDArray[np.int16], list[float]]:
         """Take an AIM for each stream.
 
-        Return the audio (streams, whole hops), and in how many hops the first one's talker sounded.
+        Return the audio (streams, whole hops), and in how many hops each one's talker sounded.
         """
         if step.faults != self.faults:
             self._follow_faults(step)
@@ -87,19 +93,13 @@ class Beams:
         return audio, self._engine.process(step.samples, conditions, aims, audio)
 
     def _follow_faults(self, step: StepAudio) -> None:
-        """A faulty microphone is left out, unless that leaves too few for a beam.
-
-        Each change starts the beams anew, so one that was noisy must first regain its trust.
-        """
+        """Each change starts the beams anew, so one that was noisy must first regain its trust."""
         before = self.faults or step.faults
         faults = self.faults = tuple(
             old if old == Fault.NOISY and new == Fault.OK and trust < const.REGAINED_TRUST else new
             for old, new, trust in zip(before, step.faults, step.trust, strict=True)
         )
-        used = np.isin(faults, HARMLESS)
-        if used.sum() < 2:
-            audible = ~np.isin(faults, SILENT_FAULTS)
-            used = audible if audible.any() else ~audible
+        used = usable_mics(faults)
         wiring = self._wiring.flipped(np.equal(faults, Fault.INVERTED))
         if (selected := used.tobytes() + wiring.signs.tobytes()) != self._selected:
             self._selected = selected

@@ -1,6 +1,4 @@
-"""The constants of the beamformer and its focus, each with its unit and its origin."""
-
-import math
+"""The constants of the beamformer, each with its unit and its origin."""
 
 # Frames of 16 ms
 BATCH = 4  # frames, chosen: they share one set of weights
@@ -84,35 +82,11 @@ ECHO_DECAY = 0.8  # power ratio per frame, chosen: of the ego-noise's reverberat
 ROOM_SHARE = 0.3  # of the input's power, chosen: if the null leaves more, it is bypassed
 ROBOT_SHARE = 0.08  # of the input's power, chosen: if it leaves less, that is attenuated too
 
-# The focus
-BEAM_HANGOVER = 1.0  # s, chosen: a beam outlasts its source, for a recogniser to finish
-ACTIVE_HANGOVER = 0.3  # s, chosen: the last word is played before `active` ends
-SWITCH_PAUSE = 0.1  # s, chosen: after this much silence a stronger source takes the focus
-TURN_GAP = 0.25  # s, fitted: without an onset so long, a talker gives way to the next
-CLEARLY_DB = 4.0  # dB, chosen: two sources' levels differ beyond their errors
-FAR_DB = 8.0  # dB, chosen: and even if one has only just begun
-FAINT_PAUSE = 0.4  # s, chosen: after this much silence even a clearly fainter one takes it
-CONTEST = 2.5  # s, fitted: a source that leads again so soon after losing the focus contests it
-INTERRUPTION = 0.5  # s, fitted: so does one that was reported this recently when it lost it
-CONTEST_LEAD = 0.15  # s, fitted: and so does one that has led for this much of that time
-CONTEST_HOLD = 0.5  # s, fitted: and the voice is then one microphone's for this long
-FROM_THE_START = 0.2  # s, chosen: a sound that is there this early may be a fan
-SETTLING = 0.8  # s, chosen: beyond background_duration, until such a fan is no longer reported
-SWITCH_TIMEOUT = 0.7  # s, chosen: after being dominant this long it does so without a pause
-STREAM_HOLD = 0.3  # s, chosen: a stream is kept for a source that others have crowded out
-AUDIO_AGE = 0.05  # s, chosen: the audio played is this much older than the newest direction
-FOCUS_GATE = math.radians(20)  # chosen: a source this near to focus_deg is the one meant
-SAME_DIRECTION = math.radians(20)  # chosen: a source this near to a beam may take it over
-MAX_MOVE = math.radians(60)  # chosen: an id that jumps further between reports gets a new beam
-
 # The automatic gain
-LEVEL_TIME = 3.0  # s of speech, chosen: the time constant of a talker's level
-LEVEL_PRIOR = 0.05  # s of speech, chosen: what the source's own level counts as at first
+LEVEL_TIME = 4.0  # s of speech, chosen: a talker's level is the mean of the last so many
 ACTIVE_SHARE = 0.03  # of the level, from ITU-T P.56's margin of 15.9 dB: fainter is a pause
-MOST_LOSS = 0.1  # power ratio, chosen: a beam with less of its source's level is not made up for
+LEVEL_RANGE = (0.1, 3.0)  # power ratios, chosen: of a talker's level to their source's own
 MOST_VOICE_GAIN = 500.0  # amplitude ratio, chosen: 54 dB
-RETURN_WEIGHT = 0.5  # s of speech, chosen: what a level counts as under a new id
-TALKERS = 8  # chosen: whose levels are remembered
 
 # Pairing audio with reports, in a process of its own
 REPORT_WAIT = 0.25  # s, chosen: audio waits this long for its report, beyond one step

@@ -15,15 +15,32 @@ import numpy as np
 
 from fcc_ros.dsp.records import Floats
 from fcc_ros.dsp.voice import constants as const
-from fcc_ros.dsp.voice.plan import HOP
+
+
+def resolution_of(room: Floats) -> Floats:
+    """Return (bins,), 0 to 1, from a diffuse field's covariance (bins, used, used).
+
+    At low frequencies every direction looks alike, and a null may rightly take such a bin.
+    """
+    return (1 - room.mean(axis=(1, 2)) / room[:, 0, 0]) ** 2
+
+
+def shortfall_of(resolution: Floats, fixed: Floats, mean: Floats, output: Floats) -> float:
+    """Return by how much a beam keeps too little of the talker's bins; negative if it keeps enough.
+
+    The rest are the powers (count, bins) of delay-and-sum, of a microphone and of the beam.
+    """
+    aligned = np.maximum(fixed / (mean + const.POWER_FLOOR) - const.ALIGNED_SHARE, 0)
+    weights = resolution * aligned / (1 - const.ALIGNED_SHARE)
+    kept = np.minimum(output / (fixed + const.POWER_FLOOR), 1)
+    return float((weights * (const.KEPT_SHARE - kept)).sum()) / len(resolution)
 
 
 class Guard:
     """room: (bins, used, used), a diffuse field's covariance. least_mismatch: that of the aim."""
 
     def __init__(self, room: Floats) -> None:
-        # At low frequencies every direction looks alike, and a null may rightly take such a bin.
-        self._resolution = (1 - room.mean(axis=(1, 2)) / room[:, 0, 0]) ** 2
+        self._resolution = resolution_of(room)
         self.own_mismatch = self.least_mismatch = 0.0
         self._unheard = 0  # frames
 
@@ -45,10 +62,7 @@ class Guard:
 
         is_unheard: the source is reported, and is not present in these frames.
         """
-        aligned = np.maximum(fixed / (mean + const.POWER_FLOOR) - const.ALIGNED_SHARE, 0)
-        weights = self._resolution * aligned / (1 - const.ALIGNED_SHARE)
-        kept = np.minimum(output / (fixed + const.POWER_FLOOR), 1)
-        shortfall = float((weights * (const.KEPT_SHARE - kept)).sum()) / HOP
+        shortfall = shortfall_of(self._resolution, fixed, mean, output)
         self._unheard = (self._unheard + len(output)) * is_unheard
         drift = (
             const.UNHEARD_RATE if self._unheard > const.UNHEARD_FRAMES else -const.MISMATCH_DECAY

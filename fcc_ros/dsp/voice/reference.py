@@ -52,12 +52,12 @@ class NumpyEngine:
 
     def process(
         self, samples: Floats, conditions: bytes, aims: bytes, audio: NDArray[Any]
-    ) -> float:
+    ) -> list[float]:
         """Fill int16 audio (streams, whole hops) from float32 samples (n, mics).
 
-        Return in how many of its frames the first stream's talker was present.
+        Return in how many of its frames each stream's talker was present.
         """
-        presence, (own_activity, *trusts) = 0.0, CONDITIONS.unpack(conditions)
+        presences, (own_activity, *trusts) = [0.0] * STREAMS, CONDITIONS.unpack(conditions)
         trust = np.take(trusts, self._mics.used)
         self._samples = np.vstack([self._samples, self._input.convert(samples)])
         for start in range(0, audio.shape[1], const.BATCH * HOP):
@@ -78,8 +78,9 @@ class NumpyEngine:
                     self._filters[stream] = None
                     self._outputs[stream] = Output()
                     audio[stream] = 0
-            presence += self._filters[0][1].presence if self._filters[0] else 0
-        return presence
+                if running := self._filters[stream]:
+                    presences[stream] += running[1].presence
+        return presences
 
     def _transform(self, count: int) -> None:
         frames = sliding_window_view(self._samples, 2 * HOP, axis=0)[: count * HOP : HOP]

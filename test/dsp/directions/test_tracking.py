@@ -19,10 +19,9 @@ from sounds import (
 
 from fcc_ros import Localizer, MicArray, TdoaEstimator
 from fcc_ros.config.settings import DoaSettings
-from fcc_ros.dsp.directions.tracker import Tracker
+from fcc_ros.dsp.doa import DoaStages
 from fcc_ros.dsp.kernel.variants import choose_kernel
 from fcc_ros.dsp.records import checked_records
-from fcc_ros.dsp.selection import Selection
 
 
 @pytest.mark.parametrize("speed", [45, -45])
@@ -126,10 +125,9 @@ def test_records_without_the_sounds_description_still_give_two_talkers():
     steps = TdoaEstimator(SQUARE, RATE).process(samples).records
     old = list(steps.dtype.names[: steps.dtype.names.index("autocorrelation")])
     steps = np.array([checked_records(step[old], 1000) for step in steps])
-    tracker = Tracker(DoaSettings(max_sources=4), choose_kernel("auto"))
-    select = Selection(tracker).select
-    tracker.adopt(steps[0], guesses_psf=True)
-    found = [select(tracker.step(step, 0.064 * n, 0.064), step) for n, step in enumerate(steps)]
+    doa = DoaStages(DoaSettings(max_sources=4), choose_kernel("auto"))
+    doa.adopt(steps[0], guesses_psf=True)
+    found = [doa.step(step, 0.064 * n, 0.064) for n, step in enumerate(steps)]
     azimuths = np.degrees([source.azimuth for sources in found for source in sources])
     near = np.array([gap(azimuths, azimuth) < 10 for azimuth in (20, -100)])
     assert near.sum(axis=1).min() > 38 and near.any(axis=0).mean() > 0.95

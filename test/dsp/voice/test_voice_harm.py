@@ -63,7 +63,7 @@ def spoil(heard, mic, fault, rng):
         heard[:, mic] = 0
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(96))
 def test_no_array_distance_level_or_fault_makes_it_worse(seed):
     rng = np.random.default_rng([21, seed])
     count, width = rng.integers(3, 9), rng.uniform(0.06, 0.5)
@@ -171,3 +171,21 @@ def test_voice_level_db_evens_talkers_out_remembers_them_and_leaves_the_pauses()
         assert level_db(audio, *span) == pytest.approx(-23, abs=3)
     assert np.abs(audio).max() < 0.98
     assert level_db(audio, 12, 13.5) == pytest.approx(level_db(audio, 9, 10.5), abs=1)
+
+
+def test_the_gain_is_back_for_the_sentence_after_a_shout():
+    sound = padded(3 * voice(1.5), 0.5, 8) + padded(0.3 * voice(3, 1), 3.5, 3.5)
+    audio = listen(with_hiss(arriving(sound, 57), 1e-5), voice_level_db=-23)[:, 0]
+    assert level_db(audio, 4.5, 6.5) == pytest.approx(-23, abs=6)
+
+
+def test_no_stream_depends_on_which_others_are_computed():
+    sounds = arriving(padded(voice(3, 1), 0.5, 1), 30) + arriving(padded(voice(2, 2), 2, 0.5), -80)
+    found = []
+    for wanted in ([True] * 5, [False, True, False, False, False], [False] * 5):
+        listener = Listener(SQUARE, RATE, max_sources=2, voice_level_db=-23)
+        listener.voice.wanted = wanted
+        steps = listener.run(with_hiss(sounds))[2]
+        states = [(step.ids, step.focused_id, step.is_active) for step in steps]
+        found.append((states, np.hstack([step.samples[1] for step in steps]).tolist()))
+    assert found[0] == found[1] and found[0][0] == found[2][0] and np.std(found[0][1]) > 100

@@ -8,7 +8,7 @@ typedef struct {
     gaussian modes[2];
     float moving, existence, dominance, energy, confidence, onset_share, inverse_distance, absence, side;
     float detected, missed; /* the probabilities that this block holds its sound, and that it pauses */
-    int32_t id, has_bearing;
+    int32_t id, absorbed, has_bearing;
     quad bearing; /* its cosines, and its variance */
     quad powers, steps;
     float height;
@@ -113,7 +113,7 @@ INLINE void measurement_update(tracker *all, size_t index, const peak *peaks, si
 static track new_track(const peak *found, float existence, float starts, const search *s, const fcc_model *model) {
     track t = {.moving = model->moving_share, .existence = existence, .dominance = starts / FCC_MAX_SOURCES,
                .energy = existence * found->energy, .confidence = found->confidence, .onset_share = found->onset_share,
-               .inverse_distance = found->inverse_distance, .side = 1, .id = -1};
+               .inverse_distance = found->inverse_distance, .side = 1, .id = -1, .absorbed = -1};
     t.modes[0].mean = found->cosines;
     for (int32_t axis = 0; axis < s->config.dimensions; axis++) t.modes[0].covariance[axis][axis] = found->variances[axis];
     t.modes[1] = start_moving(t.modes[0], model);
@@ -164,6 +164,7 @@ static void prune(tracker *all) {
             kept_cosines[kept++] = cosines;
             continue;
         }
+        if (t->id >= 0 && duplicate->id >= 0) duplicate->absorbed = t->id > duplicate->id ? t->id : duplicate->id;
         if (t->id >= 0 && (duplicate->id < 0 || t->id < duplicate->id)) duplicate->id = t->id;
         duplicate->energy += t->energy;
         duplicate->existence = larger(duplicate->existence, t->existence);

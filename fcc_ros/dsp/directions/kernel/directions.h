@@ -41,7 +41,7 @@ typedef struct { float elapsed, interval, latency; } fcc_timing;
 typedef struct { float since_last[3][3], to_stamp[3][3], up[3], travel[3]; } fcc_turn;
 
 /* step.py explains a track. Until set_id(), its id is -1 less its index among all tracks. */
-typedef struct { int32_t id, is_confirmed, is_detected; float direction[3], confidence, level_db, inverse_distance, energy; } fcc_track;
+typedef struct { int32_t id, absorbed, is_confirmed, is_detected; float direction[3], confidence, level_db, inverse_distance, energy, height; } fcc_track;
 typedef struct { int32_t id; float direction[3], variance; } fcc_bearing;
 
 /* diagnostics.py explains each value. */

@@ -133,7 +133,8 @@ static PyObject *make_track(const Finder *self, const fcc_track *t) {
     PyObject *source[] = {PyLong_FromLong(t->id), unit_vector(t->direction), PyFloat_FromDouble(t->confidence), Py_NewRef(Py_None),
                           Py_NewRef(Py_None), level, Py_NewRef(Py_None), PyFloat_FromDouble(t->inverse_distance)};
     PyObject *track[] = {construct(self->source_class, source, Py_ARRAY_LENGTH(source)), PyFloat_FromDouble(t->energy),
-                         PyBool_FromLong(t->is_confirmed), PyBool_FromLong(t->is_detected)};
+                         PyBool_FromLong(t->is_confirmed), PyBool_FromLong(t->is_detected), PyLong_FromLong(t->absorbed),
+                         PyFloat_FromDouble(t->height)};
     return construct(self->track_class, track, Py_ARRAY_LENGTH(track));
 }
 

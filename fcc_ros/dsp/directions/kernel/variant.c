@@ -111,8 +111,8 @@ STAGE size_t confirm(fcc_finder *f, quad up, const fcc_turn *rotation, fcc_track
         quad direction = resolve(tuning, s, cosines * s->measured, &t->side);
         float confidence = confidence_of(t, s);
         if (!(dot3(direction, direction) > 0.5f && confidence >= 0)) continue; /* absurd curves may leave neither */
-        confirmed[count] = (fcc_track){t->id < 0 ? -1 - (int32_t)(t - tracks) : t->id, t->existence > 0.5f, t->has_bearing,
-                                       {0}, confidence, level_db(t), t->inverse_distance * s->config.per_metre, t->energy};
+        confirmed[count] = (fcc_track){t->id < 0 ? -1 - (int32_t)(t - tracks) : t->id, t->absorbed, t->existence > 0.5f, t->has_bearing,
+                                       {0}, confidence, level_db(t), t->inverse_distance * s->config.per_metre, t->energy, t->height};
         write_vector(confirmed[count++].direction, direction);
     }
     return count;

@@ -82,7 +82,7 @@ static PyObject *beams_select(PyObject *object, PyObject *args) {
 static PyObject *beams_process(PyObject *object, PyObject *const *args, Py_ssize_t given) {
     Beams *self = (Beams *)object;
     Py_buffer in[4];
-    float presence = 0;
+    const float *presences = NULL;
     if (!acquire(in, (int[]){PyBUF_SIMPLE, PyBUF_SIMPLE, PyBUF_SIMPLE, PyBUF_WRITABLE}, 4, args, given)) return NULL;
     size_t mics = (size_t)self->config.mics, streams = (size_t)self->config.streams;
     size_t count = (size_t)in[0].len / (mics * sizeof(float));
@@ -98,17 +98,23 @@ static PyObject *beams_process(PyObject *object, PyObject *const *args, Py_ssize
         memcpy(&conditions, in[1].buf, sizeof conditions);
         self->busy = 1;
         Py_BEGIN_ALLOW_THREADS
-        presence = self->variant->process(self->state, in[0].buf, count, &conditions, aims, in[3].buf);
+        presences = self->variant->process(self->state, in[0].buf, count, &conditions, aims, in[3].buf);
         Py_END_ALLOW_THREADS
         self->busy = 0;
     }
     release(in, 4);
-    return ok ? PyFloat_FromDouble(presence) : NULL;
+    PyObject *list = ok ? PyList_New((Py_ssize_t)streams) : NULL;
+    for (size_t n = 0; list && n < streams; n++) {
+        PyObject *item = PyFloat_FromDouble(presences[n]);
+        if (item) PyList_SET_ITEM(list, (Py_ssize_t)n, item);
+        else Py_CLEAR(list);
+    }
+    return list;
 }
 
 static PyMethodDef beams_methods[] = {
     {"select", beams_select, METH_VARARGS, "select(used, corrections, room, robot, null, null_gains)"},
-    {"process", FAST(beams_process), "process(samples, conditions, aims, audio) -> presence"},
+    {"process", FAST(beams_process), "process(samples, conditions, aims, audio) -> presences"},
     {NULL, NULL, 0, NULL},
 };
 

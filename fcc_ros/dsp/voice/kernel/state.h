@@ -74,7 +74,7 @@ struct voice_state {
     vec *gains;                           /* (AT_ONCE, bins) */
     float presence[AT_ONCE], least_mismatch;
     int is_reported;
-    float first_presence; /* of the first stream, summed over a call */
+    float presences[1 + FCC_MAX_SOURCES]; /* of each stream, summed over a call */
 
     stream streams[];
 };

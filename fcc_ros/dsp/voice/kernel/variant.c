@@ -66,7 +66,7 @@ static void filter(voice_state *s, stream *st, const voice_aim *aim, size_t coun
     s->is_reported = aim->is_reported;
     batch observed = batch_at(s, age, count);
     apply(s, st, &observed, aim->gain);
-    for (size_t frame = 0; aim->beam && st == s->streams && frame < count; frame++) s->first_presence += s->presence[frame];
+    for (size_t frame = 0; aim->beam && frame < count; frame++) s->presences[st - s->streams] += s->presence[frame];
 }
 
 /* Turns the whole hops that wait into audio. Returns its length. `stride` lies between streams. */
@@ -87,11 +87,12 @@ static size_t run_batch(voice_state *s, const voice_aim *aims, int16_t *audio, s
     return length;
 }
 
-static float process(voice_state *s, const float *samples, size_t count, const voice_conditions *conditions, const voice_aim *aims,
-                     int16_t *audio) {
+static const float *process(voice_state *s, const float *samples, size_t count, const voice_conditions *conditions,
+                            const voice_aim *aims, int16_t *audio) {
     uintptr_t mode = flush_denormals();
     size_t stride = ready_after(s, count), full = (size_t)s->config.batch * s->hop;
-    s->first_presence = s->total_trust = 0;
+    memset(s->presences, 0, sizeof s->presences);
+    s->total_trust = 0;
     s->own_activity = conditions->own_activity;
     for (size_t i = 0; i < s->used; i++) s->total_trust += s->trust[i] = conditions->trust[s->mic_of[i]];
     while (count) {
@@ -109,7 +110,7 @@ static float process(voice_state *s, const float *samples, size_t count, const v
     }
     run_batch(s, aims, audio, stride);
     set_float_mode(mode);
-    return s->first_presence;
+    return s->presences;
 }
 
 const voice_variant FCC_THIS_VARIANT = {create, select_microphones, ready_after, process};

@@ -45,7 +45,7 @@ typedef struct {
     /* The samples that process() would write to each stream. */
     size_t (*ready_after)(const voice_state *, size_t count);
     /* samples: (count, mics). aims: (streams). audio: (streams, ready_after(count)).
-     * Returns in how many frames the first stream's talker was present. */
-    float (*process)(voice_state *, const float *samples, size_t count, const voice_conditions *, const voice_aim *aims,
-                     int16_t *audio);
+     * Returns (streams), until the next call: in how many frames each one's talker was present. */
+    const float *(*process)(voice_state *, const float *samples, size_t count, const voice_conditions *, const voice_aim *aims,
+                            int16_t *audio);
 } voice_variant;

@@ -1,0 +1,1 @@
+"""Each talker's utterances: where they start and end, and their audio."""
