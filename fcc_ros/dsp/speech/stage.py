@@ -14,7 +14,7 @@ from fcc_ros.dsp.directions.step import Track
 from fcc_ros.dsp.speech import constants as const
 from fcc_ros.dsp.speech.model import Cues, update_talkers
 from fcc_ros.dsp.speech.silero import CHUNK, CONTEXT, SileroVad
-from fcc_ros.dsp.talkers.constants import BREATH, MASKED_HOLD
+from fcc_ros.dsp.talkers.constants import BREATH, MASKED_HOLD, SURE_SPEECH
 from fcc_ros.dsp.talkers.registry import Registry
 from fcc_ros.dsp.talkers.talker import SpeechState, Talker
 from fcc_ros.dsp.voice.beams import OFF, Beams, aim_at
@@ -42,6 +42,7 @@ class SpeechStage:
         self._unheard: deque[StepAudio] = deque(maxlen=steps)  # in silence, nothing else is done
         self._streams: list[Talker | None] = [None] * STREAMS
         self._waiting = np.zeros((STREAMS, CONTEXT), np.int16)  # audio short of a chunk
+        self._sure: Talker | None = None  # who clearly spoke when the VAD last ran
         self._presences, self._hops = [0.0] * STREAMS, 0  # of that audio
 
     def judge(self, tracks: list[Track], step: StepAudio) -> list[Track]:
@@ -96,9 +97,15 @@ class SpeechStage:
         if not whole:
             return
         heard = [(stream, talker) for stream, talker in enumerate(self._streams) if talker]
-        samples = audio[[stream for stream, _ in heard], : CONTEXT + whole].astype(np.float32)
         talkers = [talker for _, talker in heard]
-        voiced = self._run_vad([talker.speech for talker in talkers], samples)
+        if self._sure is talkers[0] and len(talkers) == 1 and not talkers[0].source.silence:
+            # The VAD is most of this stage's cost, and a lone talker who goes on needs half of it.
+            voiced, self._sure = self._voiced[:1], None
+        else:
+            samples = audio[[stream for stream, _ in heard], : CONTEXT + whole].astype(np.float32)
+            voiced = self._voiced = self._run_vad([talker.speech for talker in talkers], samples)
+            is_sure = min(voiced[0], talkers[0].speech.probability) > SURE_SPEECH
+            self._sure = talkers[0] if is_sure else None
         heights = [talker.track.height if talker.track else 0 for talker in talkers]
         cues = [
             Cues.of(vad, talker.source.silence, self._presences[stream] / self._hops, share)

@@ -20,7 +20,7 @@ LOADING = (
     1e-3  # of a covariance's diagonal, chosen. The first guess has ten times, the filter a tenth
 )
 PATH_TIME = 0.4  # s, chosen: the deviation of the window that smooths the talker's direction
-TURN = math.radians(20)  # chosen: the filter is made anew each time that direction moves so far
-OTHER_TURNS = 0.03  # chosen: the weight in it of frames with another direction
+TURN = math.radians(15)  # chosen: the filter is made anew each time that direction moves so far
+LEAST_WEIGHT = 0.05  # chosen: a frame counts by how near its direction is, down to this
 ROOM_PRIOR = 0.2  # of the noise, chosen: a diffuse field that is added while the direction moves
-ROBOT_PRIOR = 2.0  # of the noise, chosen: and the robot's own sounds
+ROBOT_PRIOR = 10.0  # of the noise, chosen: and the robot's own sounds

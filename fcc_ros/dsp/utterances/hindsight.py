@@ -17,6 +17,7 @@ from fcc_ros.dsp.health.constants import LARGEST_SAMPLE
 from fcc_ros.dsp.health.faults import Fault
 from fcc_ros.dsp.records import Floats
 from fcc_ros.dsp.source import Source
+from fcc_ros.dsp.space import resolved_axes
 from fcc_ros.dsp.speech.constants import BEAM_MICS
 from fcc_ros.dsp.utterances import constants as const
 from fcc_ros.dsp.utterances.separation import learn_filter
@@ -51,6 +52,7 @@ class Microphones:
         self, array: MicArray, rate: int, speed: float, wiring: Wiring, own: Interference | None
     ) -> None:
         self.rate, self.wiring, self.plan = rate, wiring, make_plan(array, RATE, speed)
+        self.axes = resolved_axes(array.baselines)
         self.diffuse = diffuse_coherence(array, _FREQUENCIES, speed_of_sound=speed)
         self.prior = const.ROOM_PRIOR * self.diffuse.astype(np.complex64)
         if own:
@@ -96,9 +98,9 @@ def make_utterance(excerpt: Excerpt) -> Utterance:
 
     powers = [np.convolve(_power(x), np.ones(3) / 3)[1:-1] for x in (output, spectra[:, 0])]
     start, end = _endpoints(excerpt, times, powers[0], powers[1], may_speak)
-    frames = np.fft.irfft(output.T) * _WINDOW
-    whole = (frames[1:, :_HOP] + frames[:-1, _HOP:]).ravel()
-    samples = _levelled(whole[round(start * RATE) : round(end * RATE)], excerpt.level_db)
+    samples = _levelled(
+        _synthesise(output)[round(start * RATE) : round(end * RATE)], excerpt.level_db
+    )
     x, y, z = (np.interp(start, ends, axis).item() for axis in excerpt.directions.T)
     size = math.hypot(x, y, z)
     source = replace(excerpt.source, direction=(x / size, y / size, z / size))
@@ -132,6 +134,12 @@ def _analyse(excerpt: Excerpt, mics: Indices) -> Complex:
     return np.ascontiguousarray(spectra.transpose(2, 0, 1))
 
 
+def _synthesise(spectra: Complex) -> Floats:
+    """Return the samples of spectra (bins, frames), by overlap and add."""
+    frames = np.fft.irfft(spectra.T) * _WINDOW
+    return (frames[:-1, _HOP:] + frames[1:, :_HOP]).ravel()
+
+
 def _separate(
     excerpt: Excerpt,
     mics: Indices,
@@ -142,10 +150,11 @@ def _separate(
 ) -> Complex:
     """Return the talker's spectra (bins, frames). directions: (frames, 3). The rest: (frames,)."""
     shared, chosen = excerpt.microphones, (slice(None), mics[:, None], mics)
-    anchors = [directions[inside.argmax()]]
-    for direction in directions[inside]:
-        if math.dist(direction, anchors[-1]) > const.TURN:
-            anchors.append(direction)
+    cosines = directions @ shared.axes.T  # a flat array's elevations scatter, and matter little
+    anchors = [cosines[inside.argmax()]]
+    for cosine in cosines[inside]:
+        if math.dist(cosine, anchors[-1]) > const.TURN:
+            anchors.append(cosine)
     moves = len(anchors) > 1
     ways = directions if moves else directions[inside].mean(axis=0, keepdims=True)
     ways = ways / np.linalg.norm(ways, axis=1, keepdims=True)
@@ -154,11 +163,11 @@ def _separate(
     aligners = np.exp(1j * turns.astype(np.float32))
     spectra *= aligners
 
-    distances = np.linalg.norm(np.array(anchors)[:, None] - directions, axis=2)
+    distances = np.linalg.norm(np.array(anchors)[:, None] - cosines, axis=2)
     nearest, output = distances.argmin(axis=0), np.empty_like(spectra[:, 0])
     for anchor, distance in enumerate(distances):
-        weights = np.exp(-moves * 1.0 * (distance / const.TURN) ** 2) + const.OTHER_TURNS
-        taught = evenly_spaced(np.arange(len(weights)), const.MOST_FRAMES)
+        weights = np.exp(-((moves * distance / const.TURN) ** 2))
+        taught = evenly_spaced(np.flatnonzero(weights > const.LEAST_WEIGHT), const.MOST_FRAMES)
         prior = None
         if moves:
             aligner = aligners[:, :, distance.argmin()]
@@ -179,7 +188,8 @@ def _loses_its_talker(
     usual = np.median(fixed[:, ::4], axis=1, keepdims=True)
     fixed = (fixed * (fixed > const.ABOVE_REST**2 * usual))[:, inside]
     mean, kept = (np.abs(spectra[:, :, inside]) ** 2).mean(axis=1), np.abs(output[:, inside]) ** 2
-    return shortfall_of(resolution_of(diffuse), fixed.T, mean.T, kept.T) > 0
+    # The filter also sheds the talker's late echoes, which are about half of a distant one.
+    return shortfall_of(resolution_of(diffuse), fixed.T, mean.T, 2 * kept.T) > 0
 
 
 def _power(spectra: Complex) -> Floats:

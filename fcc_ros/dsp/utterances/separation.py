@@ -24,7 +24,8 @@ def learn_filter(
     """Return w (bins, mics), for which w^H x is the talker at the first microphone.
 
     may_speak, weights: (frames,). prior: (bins, mics, mics), noise to expect where the frames are
-    too few to learn from. The wavefront then stands in for the talker's covariance.
+    too few to learn from. The wavefront then stands in for the talker's covariance, and the first
+    mask is as good as the mixture's.
     """
     power = (spectra.real**2 + spectra.imag**2).sum(axis=1) + _TINY**2
     units = spectra * power[:, None] ** -0.5
@@ -46,7 +47,7 @@ def learn_filter(
     mapped, length = whitened(inverse)
     mask = np.abs(mapped.sum(axis=1)) ** 2 / length / inverse.sum(axis=(1, 2)).real[:, None]
     mask, lengths = mask * np.sqrt(mask) * may_speak, [np.ones_like(mask)] * 2
-    for _ in range(const.ROUNDS):
+    for _ in range(const.ROUNDS if prior is None else 0):
         sizes = []
         for which, shares in enumerate((mask, 1 - mask)):
             shape = covariance(shares / lengths[which], const.LOADING)
