@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fcc_ros.config.settings import BlockSettings
 from fcc_ros.dsp.speech import constants as const
 from fcc_ros.dsp.speech.constants import SpeechModel
 from fcc_ros.dsp.talkers.constants import BREATH
@@ -62,7 +63,7 @@ def update_talkers(
     """Take the cues of a step of `seconds` that ends `now`."""
     odds = [each.log_odds(model) for each in cues]
     for index, (talker, own) in enumerate(zip(talkers, odds, strict=True)):
-        state, has_onset = talker.speech, talker.sounded == now
+        state, has_onset = talker.speech, now - talker.sounded < 0.75 * seconds
         rival = max(odds[:index] + odds[index + 1 :], default=-math.inf)
         if speaks(own, rival, has_onset):
             talker.note_speech(now, seconds)
@@ -78,5 +79,7 @@ def update_talkers(
                 state.probability + change * seconds / state.weight,
                 now,
             )
+        # The model was fitted on steps of the default length.
         weight = talker.source.confidence * state.probability
+        weight *= seconds / BlockSettings.block_duration
         state.evidence = weight * evidence_of(own, rival, has_onset)

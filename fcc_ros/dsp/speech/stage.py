@@ -42,7 +42,8 @@ class SpeechStage:
         self._unheard: deque[StepAudio] = deque(maxlen=steps)  # in silence, nothing else is done
         self._streams: list[Talker | None] = [None] * STREAMS
         self._waiting = np.zeros((STREAMS, CONTEXT), np.int16)  # audio short of a chunk
-        self._sure: Talker | None = None  # who clearly spoke when the VAD last ran
+        self._voiced: list[float] = []  # the VAD's last answer
+        self._sure: Talker | None = None  # who clearly spoke then
         self._presences, self._hops = [0.0] * STREAMS, 0  # of that audio
 
     def judge(self, tracks: list[Track], step: StepAudio) -> list[Track]:

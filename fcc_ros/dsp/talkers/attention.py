@@ -104,8 +104,8 @@ class Attention:
             self._aim_at(talker, elapsed)
             talker.reported = now
             if _sounds(talker, now):
-                is_early = talker.born < began + const.FROM_THE_START[0]
-                is_early &= now < began + const.FROM_THE_START[1]
+                is_early = talker.born < began + const.FROM_THE_START
+                is_early &= now < began + const.SETTLING
                 weight = const.HABITUATION if talker.is_monologue or is_early else 1
                 power = 10 ** ((talker.source.level_db or 0) / 10)
                 talker.score += (1 - kept) * weight * power / (1 + rank)

@@ -167,3 +167,23 @@ def test_a_gap_ends_one_and_samples_that_are_no_numbers_do_not_spoil_it():
 def test_they_need_a_speech_setting():
     with pytest.raises(FccError, match="set speech_only or speech_first"):
         Listener(SQUARE, RATE).on_utterance(print)
+
+
+@pytest.mark.parametrize("block_duration", [0.016, 0.048, 0.256])
+def test_a_word_is_one_and_a_clap_none_at_any_block_duration(block_duration):
+    word = said("seven")
+    heard = home((at(1, word, 6) + at(4, clap(), 6), 57))
+    (utterance,) = uttered(heard, block_duration=block_duration)
+    assert_whole(utterance, 1, word, 57)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_at_any_settings_none_is_empty_too_long_or_said_twice(seed):
+    rng = np.random.default_rng(seed)
+    longest, pause = rng.choice([2, 2.5, 6]), rng.choice([0.1, 1, 10])
+    settings = {"max_utterance_duration": longest, "utterance_pause": pause}
+    speech = at(rng.uniform(0, 1), television(5), 12) + at(8, said(), 12)
+    utterances = uttered(home((speech, 57)), block_duration=rng.choice([0.032, 1]), **settings)
+    starts, ends = np.transpose([(u.start, end_of(u)) for u in utterances])
+    assert 0 < (ends - starts).min() <= (ends - starts).max() <= longest + 0.001
+    assert (starts[1:] > ends[:-1] - 0.001).all() and (ends - starts).sum() > 5
