@@ -68,6 +68,7 @@ accuracy: setup $(VENV)/.dev
 	$(BIN)/python tools/accuracy/walk_experiment.py
 	$(BIN)/python tools/accuracy/voice_experiment.py
 	$(BIN)/python tools/accuracy/speech_experiment.py
+	$(BIN)/python tools/accuracy/dialogue_experiment.py
 
 bench: setup $(VENV)/.dev
 	tools/setup/need-packages flite
@@ -76,6 +77,7 @@ bench: setup $(VENV)/.dev
 	$(BIN)/python tools/live/full_load.py
 	$(BIN)/python tools/live/graph_bench.py
 	$(BIN)/python tools/live/voice_delay.py
+	$(BIN)/python tools/live/utterance_delay.py
 
 soak: setup test-packages
 	$(BIN)/python tools/live/soak.py

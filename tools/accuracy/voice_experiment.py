@@ -160,9 +160,12 @@ def recognise_with_whisper(takes: Sequence[Array]) -> list[str]:
     return [" ".join(re.findall(r"[a-z']+|\d", text["text"].lower())) for text in texts]
 
 
+def spelled(text: str) -> str:
+    return re.sub(r"\d", lambda digit: DIGITS[int(digit[0])], text)
+
+
 def error_rate(said: Sequence[str], understood: Sequence[str]) -> str:
-    spelled = [re.sub(r"\d", lambda digit: DIGITS[int(digit[0])], text) for text in understood]
-    return f"{100 * jiwer.wer(list(said), spelled):.0f}"
+    return f"{100 * jiwer.wer(list(said), list(map(spelled, understood))):.0f}"
 
 
 def try_condition(job: tuple[int, str, int]) -> list[tuple[str, str, float, Array]]:
