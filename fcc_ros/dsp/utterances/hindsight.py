@@ -89,12 +89,12 @@ def make_utterance(excerpt: Excerpt) -> Utterance:
     spectra = _analyse(excerpt, mics)
     times = np.arange(spectra.shape[2]) * _HOP / RATE
     ends = np.cumsum([len(step.samples) for step in excerpt.steps]) / rate
-    steps = ends.searchsorted(times).clip(max=len(ends) - 1)
+    directions = np.transpose([np.interp(times, ends, axis) for axis in excerpt.directions.T])
     first, last = excerpt.heard
     inside = (times > first - const.MARGIN) & (times < last + const.MARGIN)
     near = np.abs(times[:, None] - ends[excerpt.spoke]).min(axis=1, initial=math.inf)
     may_speak = inside | (near < const.MARGIN)
-    output = _separate(excerpt, mics, spectra, excerpt.directions[steps], inside, may_speak)
+    output = _separate(excerpt, mics, spectra, directions, inside, may_speak)
 
     powers = [np.convolve(_power(x), np.ones(3) / 3)[1:-1] for x in (output, spectra[:, 0])]
     start, end = _endpoints(excerpt, times, powers[0], powers[1], may_speak)
@@ -164,6 +164,10 @@ def _separate(
     spectra *= aligners
 
     distances = np.linalg.norm(np.array(anchors)[:, None] - cosines, axis=2)
+    # In a quiet room, what the masks take for noise is mostly the talker's own echo.
+    power = np.abs(spectra[:, 0]) ** 2
+    rest = power @ ~may_speak / max((~may_speak).sum(), 1) / (power[:, inside].mean(axis=1) + 1e-30)
+    expected = shared.prior[chosen] / (rest + const.QUIET).astype(np.float32)[:, None, None]
     nearest, output = distances.argmin(axis=0), np.empty_like(spectra[:, 0])
     for anchor, distance in enumerate(distances):
         weights = np.exp(-((moves * distance / const.TURN) ** 2))
@@ -171,7 +175,7 @@ def _separate(
         prior = None
         if moves:
             aligner = aligners[:, :, distance.argmin()]
-            prior = shared.prior[chosen] * aligner[:, :, None] * aligner[:, None].conj()
+            prior = expected * aligner[:, :, None] * aligner[:, None].conj()
         taps = learn_filter(spectra[:, :, taught], may_speak[taught], weights[taught], prior)
         frames = nearest == anchor if moves else slice(None)
         output[:, frames] = (taps.conj()[:, None] @ spectra[:, :, frames])[:, 0]
