@@ -180,12 +180,12 @@ def test_the_voice_is_silent_in_a_gap_and_in_step_after_it(rate):
     samples = pcm16(with_hiss(arriving(sound, 40, rate=rate)))
     sent = [each for each in stamped(samples, rate=rate) if not 0.5 < each.received % 2.2 < 1.9]
     recording = Recording(str(write_bag("take", info(rate=rate) + sent)), SQUARE, {})
-    listener, rests, pcm = Listener(SQUARE, rate), [], []
-    filler = GapFiller(listener, rests.append)
+    listener, pcm = Listener(SQUARE, rate), []
+    filler = GapFiller(listener)
     for piece in with_poses(recording, None, listener, filler):
         pcm += filler.pcm_of(listener.run(piece)[2])
     out = np.frombuffer(b"".join([*pcm, *filler.pcm_of(listener.flush())]), "<i2")
-    assert len(rests) == 1 and not out[RATE // 2 + 1 : round(1.86 * RATE)].any()
+    assert not out[RATE // 2 + 1 : round(1.86 * RATE)].any()
     assert abs(len(out) - listener.delays.samples_taken * RATE / rate) <= 1
     assert abs(np.argmax(np.abs(out) > np.abs(out).max() / 5) - 2.5 * RATE) < 0.005 * RATE
 

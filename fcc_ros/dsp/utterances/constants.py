@@ -22,6 +22,6 @@ LOADING = (
 PATH_TIME = 0.4  # s, chosen: the deviation of the window that smooths the talker's direction
 TURN = math.radians(15)  # chosen: the filter is made anew each time that direction moves so far
 LEAST_WEIGHT = 0.05  # chosen: a frame counts by how near its direction is, down to this
-ROOM_PRIOR = 0.06  # of the talker's power, chosen: a diffuse field, added while the direction moves
+ROOM_PRIOR = 0.06  # of the talker's power, chosen: a diffuse field, if it moves or all is quiet
 ROBOT_PRIOR = 3.0  # of the talker's power, chosen: and the robot's own sounds
 QUIET = 0.01  # of the talker's power, chosen: what the learned noise counts as at least

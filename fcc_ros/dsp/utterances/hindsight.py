@@ -54,12 +54,12 @@ class Microphones:
         self.rate, self.wiring, self.plan = rate, wiring, make_plan(array, RATE, speed)
         self.axes = resolved_axes(array.baselines)
         self.diffuse = diffuse_coherence(array, _FREQUENCIES, speed_of_sound=speed)
-        self.prior = const.ROOM_PRIOR * self.diffuse.astype(np.complex64)
+        self.robot = np.zeros(self.diffuse.shape, np.complex64)
         if own:
             robot = own.covariances(array, _FREQUENCIES).sum(axis=0)
             sizes = np.einsum("bmm->b", robot).real / array.mic_count
             known = own.top_frequency >= _FREQUENCIES
-            self.prior += const.ROBOT_PRIOR * robot * (known / sizes)[:, None, None]
+            self.robot += robot * (known / sizes)[:, None, None]
 
 
 @dataclass
@@ -69,6 +69,7 @@ class Excerpt:
     directions: (steps, 3), the talker's. spoke: (steps,), where they did, also outside of it.
     heard: from when to when they were found to speak. limits: beyond which it must not reach.
     is_cut: whether it starts, and whether it ends, in the middle of longer speech.
+    overlap: the share of their steps in which someone else spoke too.
     level_db: voice_level_db. start: the first sample's time on the caller's clock.
     """
 
@@ -80,6 +81,7 @@ class Excerpt:
     heard: tuple[float, float]
     limits: tuple[float, float]
     is_cut: tuple[bool, bool]
+    overlap: float
     level_db: float
     start: float
 
@@ -164,17 +166,21 @@ def _separate(
     spectra *= aligners
 
     distances = np.linalg.norm(np.array(anchors)[:, None] - cosines, axis=2)
-    # In a quiet room, what the masks take for noise is mostly the talker's own echo.
     power = np.abs(spectra[:, 0]) ** 2
     rest = power @ ~may_speak / max((~may_speak).sum(), 1) / (power[:, inside].mean(axis=1) + 1e-30)
-    expected = shared.prior[chosen] / (rest + const.QUIET).astype(np.float32)[:, None, None]
+    rest = np.maximum(rest, excerpt.overlap)
+    # In a quiet room, what the masks take for noise is mostly the talker's own echo.
+    needs_prior = moves or np.median(rest[: len(rest) // 2]) < 2 * const.QUIET
+    activity = max(step.own_activity for step in excerpt.steps[len(excerpt.steps) // 2 :])
+    expected = const.ROOM_PRIOR * shared.diffuse + activity * const.ROBOT_PRIOR * shared.robot
+    expected = (expected[chosen] / (rest + const.QUIET)[:, None, None]).astype(np.complex64)
     nearest, output = distances.argmin(axis=0), np.empty_like(spectra[:, 0])
     for anchor, distance in enumerate(distances):
         weights = np.exp(-((moves * distance / const.TURN) ** 2))
         taught = evenly_spaced(np.flatnonzero(weights > const.LEAST_WEIGHT), const.MOST_FRAMES)
         prior = None
-        if moves:
-            aligner = aligners[:, :, distance.argmin()]
+        if needs_prior:
+            aligner = aligners[:, :, distance.argmin() if moves else 0]
             prior = expected * aligner[:, :, None] * aligner[:, None].conj()
         taps = learn_filter(spectra[:, :, taught], may_speak[taught], weights[taught], prior)
         frames = nearest == anchor if moves else slice(None)

@@ -145,6 +145,7 @@ class Segmenter:
             heard=((first - origin) / rate, (said[-1].at - origin) / rate),
             limits=((earliest - origin) / rate, (latest - origin) / rate),
             is_cut=is_cut,
+            overlap=float(np.mean([len(s.speakers) > 1 for s in steps if talker in s.speakers])),
             level_db=self._level_db,
             start=self._time - (self._taken - 1 - origin) / rate,
         )

@@ -23,8 +23,8 @@ def learn_filter(
 ) -> Complex:
     """Return w (bins, mics), for which w^H x is the talker at the first microphone.
 
-    may_speak, weights: (frames,). prior: (bins, mics, mics), noise to expect where the frames are
-    too few to learn from. The wavefront then stands in for the talker's covariance, and the first
+    may_speak, weights: (frames,). prior: (bins, mics, mics), noise to expect where there is too
+    little to learn from. The wavefront then stands in for the talker's covariance, and the first
     mask is as good as the mixture's.
     """
     power = (spectra.real**2 + spectra.imag**2).sum(axis=1) + _TINY**2

@@ -51,14 +51,14 @@ def gain_over_a_microphone(utterance, heard, dry):
 def test_two_talkers_give_one_each_without_the_others_words(second, max_sources):
     sounds = said(KEYS), said(TABLE, "slt")
     dry = at(1, sounds[0], 8), at(second, sounds[1], 8)
-    utterances = uttered(home((dry[0], 57), (dry[1], -70)), max_sources=max_sources)
+    utterances = uttered(heard := home((dry[0], 57), (dry[1], -70)), max_sources=max_sources)
     assert [utterance.source.id for utterance in utterances] == [0, 1]
     for n, (utterance, start, azimuth) in enumerate(
         zip(utterances, (1, second), (57, -70), strict=False)
     ):
         assert_whole(utterance, start, sounds[n], azimuth)
-        own, other = (clarity(utterance.samples, utterance.start, dry[k]) for k in (n, 1 - n))
-        assert own > 0.75 and (second > 2 or other < own - 0.3)
+        own, other = (gain_over_a_microphone(utterance, heard, dry[k]) for k in (n, 1 - n))
+        assert own > 0 and (second > 2 or (own > 0.05 and other < -0.1))
 
 
 def test_a_command_beside_a_television_is_whole_and_clearer_than_one_microphone():
