@@ -118,7 +118,7 @@ def cells(outcomes: list[Outcome]) -> list[str]:
 
 
 def main() -> None:
-    arguments = parse_size_and_seed(__doc__, "--count", 6, "scenes a condition", seed=601)
+    arguments = parse_size_and_seed(__doc__, "--count", 4, "scenes a condition", seed=601)
     jobs = list(itertools.product([arguments.seed], REPORTED, range(arguments.count)))
     results = on_all_cores(try_scene, jobs)
     rows = [["Scene", "Served, pocketsphinx", "Served, whisper-base", "Whole", "Ghosts a minute"]]
